@@ -1,0 +1,27 @@
+"""Where fertzoo keeps files, and how it writes them."""
+
+from __future__ import annotations
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import platformdirs
+
+
+def cache_folder() -> Path:
+    """The folder for downloads and compiled models: `FERTZOO_CACHE`, or the user's cache."""
+    return Path(os.environ.get("FERTZOO_CACHE") or platformdirs.user_cache_dir("fertzoo"))
+
+
+@contextmanager
+def written_whole(path: Path) -> Iterator[Path]:
+    """A draft to write to, which takes the place of `path` only once it is complete."""
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,82 @@
+"""Run PyTensor graphs on NumPy arrays, without compiling them.
+
+Curves and likelihoods are written once, as PyTensor functions. Only the sampler's inner loop is
+worth compiling; everything else is a few whole-array operations, which are run here as they are.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pytensor.graph.basic import Apply, Constant, Variable
+from pytensor.graph.traversal import toposort
+from pytensor.scalar import Cast, Identity, Log1mexp, Second, Softplus
+from pytensor.tensor.elemwise import Elemwise
+
+Array = NDArray[Any]
+Tensor = Any  # a PyTensor variable, or an array or number that stands for one
+
+# PyTensor would loop over the elements of these in Python.
+_WHOLE_ARRAY: dict[type, Callable[..., Any]] = {
+    Cast: lambda x: x,
+    Identity: lambda x: x,
+    Second: lambda x, y: np.broadcast_arrays(x, y)[1],
+    Softplus: lambda x: np.logaddexp(0, x),
+    Log1mexp: lambda x: np.log(-np.expm1(x)),
+}
+
+
+def tensor(value: Any) -> Tensor:
+    """A PyTensor variable; numbers become double precision, which PyTensor does not ensure."""
+    if isinstance(value, Variable):
+        return value
+    return pt.constant(np.asarray(value, dtype=float))
+
+
+def evaluate(outputs: Sequence[Tensor], known: Mapping[Tensor, Any] | None = None) -> list[Array]:
+    """The values of `outputs`, given those of `known` variables. Safe to call from threads."""
+    values = dict(known or {})
+
+    def value_of(variable: Tensor) -> Any:
+        if variable in values:
+            return values[variable]
+        return variable.data if isinstance(variable, Constant) else variable.get_value(borrow=True)
+
+    with np.errstate(all="ignore"):
+        for node in toposort(outputs, blockers=values):
+            results = _run(node, [value_of(variable) for variable in node.inputs])
+            values.update(zip(node.outputs, results, strict=True))
+    return [np.asarray(value_of(output)) for output in outputs]
+
+
+def _run(node: Apply, inputs: list[Any]) -> list[Any]:
+    if isinstance(node.op, Elemwise) and (quick := _WHOLE_ARRAY.get(type(node.op.scalar_op))):
+        return [np.asarray(quick(*inputs), dtype=node.outputs[0].type.dtype)]
+    storage: list[list[Any]] = [[None] for _ in node.outputs]
+    node.op.perform(node, inputs, storage)
+    return [cell[0] for cell in storage]
+
+
+def compute(function: Callable[..., Tensor], *args: Any, **kwargs: Any) -> Array:
+    """Call a PyTensor function on arrays and return an array."""
+    output = function(*map(tensor, args), **{name: tensor(v) for name, v in kwargs.items()})
+    return evaluate([tensor(output)])[0]
+
+
+def dependents(outputs: Sequence[Tensor], sources: Iterable[Tensor]) -> set[Tensor]:
+    """The `sources`, and every variable on the way from them to `outputs`."""
+    found = set(sources)
+    for node in toposort(outputs):
+        if not found.isdisjoint(node.inputs):
+            found.update(node.outputs)
+    return found
+
+
+def blocks(count: int, cost: float, budget: float = 1e6) -> list[slice]:
+    """Cut `count` items of `cost` numbers each into runs of about `budget` numbers."""
+    step = max(1, int(budget / max(cost, 1)))
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
