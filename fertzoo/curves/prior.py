@@ -1,0 +1,37 @@
+"""Prior distributions as plain data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Prior:
+    """A prior distribution, with PyMC's names for it and its arguments.
+
+    `Prior("LogNormal", mu=2, sigma=0.5)` stands for `pm.LogNormal(mu=2, sigma=0.5)`. A prior that
+    reaches outside its parameter's range, such as a Normal on a positive parameter, is cut off
+    there.
+    """
+
+    distribution: str
+    arguments: dict[str, Any]
+
+    def __init__(self, distribution: str, **arguments: Any) -> None:
+        object.__setattr__(self, "distribution", distribution)
+        object.__setattr__(self, "arguments", arguments)
+
+    def __repr__(self) -> str:
+        shown = (f", {name}={_short(value)}" for name, value in self.arguments.items())
+        return f"Prior({self.distribution!r}{''.join(shown)})"
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    if isinstance(value, list | tuple | np.ndarray) and np.ndim(value):
+        return f"[{', '.join(map(_short, value))}]"
+    return str(value)
