@@ -1,0 +1,197 @@
+"""Tables of births and exposure by age."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+import pandas as pd
+
+from fertzoo.errors import InputError, warn
+from fertzoo.tables.age_groups import read_age_groups
+from fertzoo.tables.checks import listing, numbers, refuse
+from fertzoo.tables.columns import AGGREGATE, RATES
+
+_ROUNDING = 1e-6  # of an age, relative to the width of its interval
+FEWEST_ROWS = 3
+
+
+def check_aggregate(frame: pd.DataFrame, repeats: bool = False) -> pd.DataFrame:
+    """The table in its standard columns, sorted by age, with a width for every row.
+
+    With `repeats`, an age may have several rows, as it has for several populations or years.
+    """
+    table = with_age_groups(AGGREGATE.standardise(frame))
+    for column in ["age", "n_parents", "n_offspring"]:
+        table[column] = numbers(table, column)
+    _check_size(table, "The table has")
+    refuse(
+        table,
+        (table["n_offspring"] > 0) & (table["n_parents"] == 0),
+        "n_parents",
+        "leaves the row's births without exposure",
+        "Give the number of parents, or merge the row with a neighbour.",
+    )
+    refuse_birthless(table)
+    return _with_intervals(table, repeats)
+
+
+def with_age_groups(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with any groups of ages as `age` and `width`, and a note on them in `attrs`."""
+    age, width, notes = read_age_groups(table)
+    table = table.assign(age=age, **({} if width is None or "width" in table else {"width": width}))
+    table.attrs["notes"] = [*table.attrs.get("notes", []), *notes]
+    return table
+
+
+def _with_intervals(table: pd.DataFrame, repeats: bool) -> pd.DataFrame:
+    table = table.sort_values("age", kind="stable")
+    if not repeats:
+        refuse_repeats(table)
+    if "width" in table:
+        width = numbers(table, "width")
+    else:
+        ages = table["age"].drop_duplicates()
+        _check_size(ages, "Leaving repeated ages aside, the table has")
+        width = table["age"].map(dict(zip(ages, infer_width(ages), strict=True)))
+    table = table.drop(columns="width", errors="ignore")
+    table.insert(2 if "n_offspring" not in table else 3, "width", np.asarray(width))
+    refuse(table, table["width"] == 0, "width", "is no interval", "Give a positive width.")
+    refuse(
+        table,
+        _gap_after(table) < -_ROUNDING * table["width"],
+        "width",
+        "makes the interval overlap the next one",
+        "Correct the width or the ages; 'age' is the start of each interval.",
+    )
+    return table
+
+
+def refuse_birthless(table: pd.DataFrame) -> None:
+    """Refuse a table without a single birth."""
+    if not table["n_offspring"].any():
+        raise InputError(
+            "Column 'n_offspring' is 0 in every row: with no births there is no curve to fit. "
+            "Check that it is the right column."
+        )
+
+
+def check_limits(min_age: float | None, max_age: float | None) -> None:
+    """Refuse limits of age that are not numbers."""
+    for name, limit in [("min_age", min_age), ("max_age", max_age)]:
+        if limit is not None and not (
+            isinstance(limit, int | float | np.number) and np.isfinite(limit)
+        ):
+            raise InputError(f"{name} must be a finite number, not {limit!r}.")
+
+
+def refuse_repeats(table: pd.DataFrame) -> None:
+    """Refuse an age with several rows, and name the columns that tell them apart."""
+    if not table["age"].duplicated().any():
+        return
+    others = [name for name in table if name not in {*AGGREGATE.required, *AGGREGATE.optional}]
+    keys = [[name] for name in others if 1 < table[name].nunique() <= len(table) / 2]
+    keys += [a + b for a, b in itertools.combinations(keys, 2)]
+    key = next((key for key in keys if not table.duplicated(["age", *key]).any()), None)
+    column = "COLUMN" if key is None else repr(key[0] if len(key) == 1 else key)
+    remedy = (
+        f"If these are several populations, fit them apart with fit_many(by={column}) or pool them "
+        "with group= (--by and --group on the command line); otherwise add the rows up."
+    )
+    refuse(table, table["age"].duplicated(), "age", "is repeated, so intervals overlap", remedy)
+
+
+def _gap_after(table: pd.DataFrame) -> pd.Series:
+    """The time from the end of each row's interval to the next age in the table."""
+    ages = np.r_[table["age"].unique(), np.nan]
+    following = ages[np.searchsorted(ages[:-1], table["age"], side="right")]
+    return following - table["age"] - table["width"]
+
+
+def infer_width(ages: pd.Series) -> np.ndarray:
+    """The width of each interval: the spacing of the ages, where longer steps are missing rows."""
+    steps = np.diff(ages)
+    multiples = steps / steps.min()
+    if (multiples < 1.05).all():  # even, but perhaps rounded, as months written in years are
+        return np.r_[steps, steps.mean()]
+    if np.abs(multiples - multiples.round()).max() > 0.05 or np.mean(multiples < 1.05) < 0.5:
+        raise InputError(
+            f"Column 'age' is unevenly spaced ({listing(ages)}), so a long step could be a wide "
+            "interval or a missing row. Add a column 'width' with the length of each interval."
+        )
+    return np.full(len(ages), steps.min())
+
+
+def _check_size(table: pd.DataFrame, subject: str) -> None:
+    if len(table) < FEWEST_ROWS:
+        raise InputError(
+            f"{subject} only {len(table)} rows, and a curve needs at least three. "
+            "Split the ages in column 'age' into more intervals."
+        )
+
+
+def age_range(
+    table: pd.DataFrame,
+    min_age: float | None,
+    max_age: float | None,
+    exempt: pd.Series | bool = False,
+) -> tuple[float, float, pd.Series]:
+    """The ages that a fit covers, and which rows lie within them.
+
+    By default they run from the first interval with a birth to the last one in the table. A birth
+    outside them is an error, unless its row is `exempt`.
+    """
+    start, end, births = table["age"], table["age"] + table["width"], table["n_offspring"] > 0
+    check_limits(min_age, max_age)
+    low = float(start[births].min() if min_age is None else min_age)
+    high = float(end.max() if max_age is None else max_age)
+    slack = _ROUNDING * table["width"]
+    early, late = start < low - slack, end > high + slack
+    for outside, problem, remedy in [
+        (early, f"is before min_age={low:g}", "Lower min_age"),
+        (late, f"reaches past max_age={high:g}", "Raise max_age"),
+    ]:
+        refuse(
+            table,
+            outside & births & np.logical_not(exempt),
+            "age",
+            f"{problem} but has births",
+            f"{remedy}, or remove the row.",
+        )
+    return low, high, ~(early | late)
+
+
+def rows_to_fit(
+    table: pd.DataFrame, min_age: float | None, max_age: float | None
+) -> tuple[pd.DataFrame, float, float, list[str]]:
+    """The rows that inform a curve, their age range, and notes on what was left out."""
+    notes = list(table.attrs.get("notes", []))
+    exposed = table["n_parents"] > 0
+    if not exposed.all():
+        notes.append(
+            f"Rows without exposure were left out: ages {listing(table['age'][~exposed].unique())}."
+        )
+    low, high, inside = age_range(table[exposed], min_age, max_age)
+    if not inside.all():
+        ages = listing(table["age"][exposed][~inside].unique())
+        notes.append(f"Birthless rows outside ages {low:g} to {high:g} were left out: ages {ages}.")
+    rows = table[exposed][inside]
+    _check_size(rows, f"From age {low:g} to {high:g} the table has")
+    gaps = (_gap_after(table) > 0.05 * table["width"]) & table["age"].between(low, high)
+    if gaps.any():
+        notes.append(
+            f"No row covers the ages from {listing((table['age'] + table['width'])[gaps])} on. "
+            "If the row before is a wider interval, say so in a column 'width'."
+        )
+        warn(notes[-1])
+    return rows, low, high, notes
+
+
+def check_rates(frame: pd.DataFrame, repeats: bool = False) -> pd.DataFrame:
+    """A table of rates alone in its standard columns, sorted by age, with a width for every row."""
+    table = with_age_groups(RATES.standardise(frame))
+    table["age"], table["rate"] = numbers(table, "age"), numbers(table, "rate")
+    _check_size(table, "The table has")
+    if not table["rate"].any():
+        raise InputError("Column 'rate' is 0 in every row, so there is no curve to fit.")
+    return _with_intervals(table, repeats)

@@ -1,0 +1,118 @@
+"""Checks on columns, whose errors name the column, the row and the remedy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from fertzoo.errors import InputError
+
+
+def where(table: pd.DataFrame, position: int) -> str:
+    """A row as its owner would look for it: by label or line of the file, parent and age."""
+    clues = [
+        f"{label} {show(table[column].iloc[position])}"
+        for column, label in [
+            ("parent_id", "parent"),
+            ("mother_id", "mother"),
+            ("age", "age"),
+            ("year", "year"),
+        ]
+        if column in table and pd.notna(table[column].iloc[position])
+    ]
+    place = f"{'line' if table.index.name == 'line' else 'row'} {table.index[position]}"
+    return f"{place} ({', '.join(clues)})" if clues else place
+
+
+def show(value: object) -> str:
+    """A cell as it would be typed."""
+    return f"{value:.10g}" if isinstance(value, float | np.floating) else str(value)
+
+
+def listing(values: Iterable[object], most: int = 6) -> str:
+    """The first few values, and how many more there are."""
+    values = list(values)
+    more = f" and {len(values) - most} more" if len(values) > most else ""
+    return ", ".join(map(show, values[:most])) + more
+
+
+def refuse(table: pd.DataFrame, bad: ArrayLike, column: str, problem: str, remedy: str) -> None:
+    """Raise an error about the first bad row, if there is one."""
+    positions = np.flatnonzero(np.asarray(bad, dtype=bool))
+    if not len(positions):
+        return
+    cell = table[column].iloc[positions[0]]
+    value = (
+        "the empty cell" if pd.isna(cell) else repr(cell) if isinstance(cell, str) else show(cell)
+    )
+    others = f" The same holds in {len(positions) - 1} more rows." if len(positions) > 1 else ""
+    raise InputError(
+        f"Column {column!r}, {where(table, positions[0])}: {value} {problem}.{others} {remedy}"
+    )
+
+
+def numbers(
+    table: pd.DataFrame, column: str, *, blank: bool = False, negative: bool = False
+) -> pd.Series:
+    """A column as finite floats, by default neither blank nor negative."""
+    cells = table[column]
+    if pd.api.types.is_datetime64_any_dtype(cells) or pd.api.types.is_timedelta64_dtype(cells):
+        refuse(table, cells.notna(), column, "is a date or time", "Give a plain number.")
+    if not pd.api.types.is_numeric_dtype(cells):
+        cells = cells.astype(object)
+    values = pd.to_numeric(cells, errors="coerce").astype(float)
+    refuse(table, ~np.isfinite(values) & cells.notna(), column, "is not a number", "Correct it.")
+    if not blank:
+        refuse(table, values.isna(), column, "is a missing value", "Fill it in or remove the row.")
+    if not negative:
+        remedy = "Correct it; if it is a code for unknown, remove the row."
+        refuse(table, values < 0, column, "is negative", remedy)
+    return values
+
+
+def counts(table: pd.DataFrame, column: str, *, blank: bool = False) -> pd.Series:
+    """A column of whole numbers, as floats."""
+    values = numbers(table, column, blank=blank)
+    refuse(
+        table, values % 1 > 0, column, "is not a whole number", "One parent's young are counted."
+    )
+    return values
+
+
+_TRUTH = {"true": 1, "t": 1, "yes": 1, "y": 1, "false": 0, "f": 0, "no": 0, "n": 0}
+
+
+def flags(table: pd.DataFrame, column: str, *, blank: bool = False) -> pd.Series:
+    """A column of ones and zeros, as floats, which may be written as true and false or yes and no."""
+    cells = table[column]
+    if not pd.api.types.is_numeric_dtype(cells):
+        cells = cells.astype(object).map(lambda cell: _TRUTH.get(str(cell).strip().lower(), cell))
+    values = numbers(table.assign(**{column: cells}), column, blank=blank)
+    refuse(
+        table,
+        values.notna() & ~values.isin([0, 1]),
+        column,
+        "is neither 0 nor 1",
+        "Use 1 for yes and 0 for no.",
+    )
+    return values
+
+
+def identifiers(table: pd.DataFrame, column: str, *, blank: bool = False) -> pd.Series:
+    """A column of names, as text. A whole number that was stored as a float loses its point."""
+    codes, names = pd.factorize(table[column])
+    text = [
+        str(int(name)) if isinstance(name, float) and name.is_integer() else str(name).strip()
+        for name in names
+    ]
+    values = pd.Series(
+        np.array([name or None for name in text] + [None], dtype=object)[codes], table.index, object
+    )
+    if not blank:
+        refuse(
+            table, values.isna(), column, "is a missing name", "Say whose row it is, or remove it."
+        )
+    return values

@@ -1,0 +1,198 @@
+"""The standard columns of each kind of table, and the names that people give them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from fertzoo.errors import InputError
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A kind of table: its standard columns, each with its synonyms, separated by spaces."""
+
+    kind: str
+    description: str
+    required: Mapping[str, str]
+    optional: Mapping[str, str] = field(default_factory=dict)
+
+    def candidates(self, frame: pd.DataFrame) -> dict[str, list[str]]:
+        """For each standard column, the frame's columns that could be it."""
+        found = {}
+        for standard, synonyms in {**self.required, **self.optional}.items():
+            exact = [name for name in frame if simplify(name) == simplify(standard)]
+            known = {simplify(synonym) for synonym in synonyms.split()}
+            found[standard] = exact or [name for name in frame if simplify(name) in known]
+        return found
+
+    def missing(self, frame: pd.DataFrame) -> list[str]:
+        """The required columns that the frame lacks."""
+        found = self.candidates(frame)
+        return [standard for standard in self.required if not found[standard]]
+
+    def standardise(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A copy of the frame with the standard columns first, under their standard names."""
+        if missing := self.missing(frame):
+            usual = ", ".join(self.required[missing[0]].split()[:4])
+            raise InputError(
+                f"A table of {self.description} needs a column {missing[0]!r} (or {usual}). "
+                f"This one has: {', '.join(map(str, frame.columns)) or 'no columns'}. "
+                f"{_how_to_map(missing[0], 'YOUR_COLUMN')}"
+            )
+        renames = {}
+        for standard, names in self.candidates(frame).items():
+            if len(names) > 1:
+                raise InputError(
+                    f"The columns {' and '.join(map(repr, names))} could each be {standard!r}. "
+                    f"{_how_to_map(standard, names[0])}"
+                )
+            renames.update(dict.fromkeys(names, standard))
+        others = [name for name in frame if name not in renames]
+        return frame[[*renames, *others]].rename(columns=renames).copy()
+
+
+def simplify(name: object) -> str:
+    """A header without case, spacing, punctuation or a unit in brackets."""
+    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", str(name)).lower()
+
+
+def _how_to_map(standard: str, name: str) -> str:
+    return (
+        f"Say which to use with columns={{{standard!r}: {name!r}}}, "
+        f'or on the command line --column "{standard}={name}".'
+    )
+
+
+def as_frame(data: object, columns: Mapping[str, str] | None = None) -> pd.DataFrame:
+    """The data as a DataFrame, with the columns that the user mapped by hand renamed."""
+    if isinstance(data, Mapping):
+        data = pd.DataFrame(data)
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(
+            f"Expected a pandas DataFrame, not {type(data).__name__}. Read a file with "
+            "fertzoo.read_table, or an example with fertzoo.datasets.load."
+        )
+    if data.columns.has_duplicates:
+        name = data.columns[data.columns.duplicated()][0]
+        raise InputError(f"Two columns are called {name!r}. Rename or remove one of them.")
+    if named := [n for n in data.index.names if n not in (None, "line") and n not in data]:
+        data = data.reset_index(named)
+    renames = {}
+    for standard, name in (columns or {}).items():
+        matches = [c for c in data if c == name] or [
+            c for c in data if simplify(c) == simplify(name)
+        ]
+        if len(matches) != 1:
+            raise InputError(
+                f"There is no single column {name!r} to use as {standard!r}. "
+                f"The table has: {', '.join(map(str, data.columns))}."
+            )
+        renames[matches[0]] = standard
+    displaced = {
+        name: f"{name}_unused"
+        for name in data
+        if name not in renames and simplify(name) in map(simplify, renames.values())
+    }
+    return data.rename(columns={**displaced, **renames})
+
+
+AGE = "age_class age_group ages x age_start age_years mother_age maternal_age female_age"
+OFFSPRING = (
+    "births offspring young n_births number_of_births number_of_offspring live_births n_young "
+    "calves cubs pups babies bx"
+)
+
+AGGREGATE = Layout(
+    "aggregate",
+    "births by age",
+    required={
+        "age": AGE,
+        "n_parents": "exposure females women parents mothers n_females n_women n_mothers "
+        "number_of_females number_of_women number_of_parents female_years woman_years "
+        "person_years population popn nKx n",
+        "n_offspring": OFFSPRING,
+    },
+    optional={"width": "interval_width age_width"},
+)
+
+RATES = Layout(
+    "rates",
+    "rates by age",
+    required={"age": AGE, "rate": "fertility asfr mx fx fecundity fertility_rate birth_rate rates"},
+    optional=AGGREGATE.optional,
+)
+
+PARENT = "indID id mother mother_id female female_id individual individual_id animal animal_id parent dam"
+UNCERTAIN_AGES = {"age_low": "MinAge age_min", "age_high": "MaxAge age_max", "age_sd": ""}
+
+SEASONS = Layout(
+    "seasons",
+    "individual seasons",
+    required={
+        "parent_id": PARENT,
+        "age": AGE,
+        "n_offspring": f"{OFFSPRING} litter_size clutch_size",
+    },
+    optional={**AGGREGATE.optional, "observed_fraction": "obsProp", **UNCERTAIN_AGES},
+)
+
+_INTERVAL = (
+    "interval birth_interval interbirth_interval interval_days interval_months interval_years"
+)
+
+EVENTS = Layout(
+    "events",
+    "birth events",
+    required=SEASONS.required,
+    optional={
+        "ibi": _INTERVAL,
+        "first": "first_birth",
+        "exit_age": "ageDeath ageDepart",
+        **UNCERTAIN_AGES,
+    },
+)
+
+INTERVALS = Layout(
+    "intervals",
+    "birth intervals",
+    required={"ibi": _INTERVAL},
+    optional={"censored": "open", "closed": "event status complete", "parent_id": PARENT},
+)
+
+YEARS = Layout(
+    "years",
+    "female-years",
+    required={"parent_id": PARENT, "year": "season", "birth": "calf calved gave_birth bred"},
+    optional={"age": AGE},
+)
+
+STUDBOOK = Layout(
+    "studbook",
+    "individuals and their mothers",
+    required={
+        "id": "animal animal_id individual indID studbook_id studbook_number name",
+        "mother": "mother_id dam dam_id mom mum",
+        "sex": "gender sexF1M2",
+        "birth": "birth_date born dob date_of_birth birth_year",
+    },
+    optional={
+        "death": "death_date died dod date_of_death death_year",
+        "last_seen": "departure depart_date exit exit_date",
+        "entry": "first_seen entry_date arrival",
+    },
+)
+
+CHILDREN = Layout(
+    "children",
+    "children and their mothers",
+    required={
+        "mother_id": "mother parent_id",
+        "birth_date": "birth born dob",
+        "interview_date": "interview",
+    },
+    optional={"death_date": "death died dod", "death_age_low": "", "death_age_high": ""},
+)

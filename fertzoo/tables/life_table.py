@@ -1,0 +1,77 @@
+"""Life tables: survivorship by age, or the deaths and exposure behind it."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from fertzoo.errors import InputError
+from fertzoo.tables.aggregate import with_age_groups
+from fertzoo.tables.checks import numbers, refuse
+from fertzoo.tables.columns import AGE, AGGREGATE, Layout, as_frame
+
+SURVIVORSHIP = Layout(
+    "survivorship", "survivorship by age", required={"age": AGE, "lx": "survivorship survivors l"}
+)
+DEATHS = Layout(
+    "deaths",
+    "deaths by age (or else of survivorship, 'lx')",
+    required={
+        "age": AGE,
+        "n_deaths": "deaths nDx",
+        "exposure": f"n_parents {AGGREGATE.required['n_parents']}",
+    },
+    optional=AGGREGATE.optional,
+)
+
+
+def check_life_table(survival: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """`age` and `lx` from 1 down; or `age`, `width`, `n_deaths` and `exposure`."""
+    if isinstance(survival, pd.Series):
+        survival = pd.DataFrame({"age": survival.index, "lx": survival.to_numpy()})
+    frame = as_frame(survival)
+    layout = DEATHS if SURVIVORSHIP.missing(frame) else SURVIVORSHIP
+    table = with_age_groups(layout.standardise(frame))
+    for name in layout.required:
+        table[name] = numbers(table, name)
+    table = table.sort_values("age", kind="stable")
+    refuse(
+        table,
+        table["age"].duplicated(),
+        "age",
+        "is repeated",
+        "Give the life table of one population.",
+    )
+    if len(table) < 2 or table["age"].iloc[0] != 0:
+        raise InputError(
+            "The life table must start at age 0, since growth depends on survival from birth, and have two rows or more."
+        )
+    if layout is SURVIVORSHIP:
+        rises = table["lx"].diff() > 1e-12
+        refuse(
+            table,
+            rises,
+            "lx",
+            "is higher than at the age before, and survivorship cannot rise",
+            "Give the share still alive, not yearly survival.",
+        )
+        refuse(
+            table,
+            (table["age"] == 0) & (table["lx"] == 0),
+            "lx",
+            "leaves no one alive at birth",
+            "Start from 1.",
+        )
+        return table[["age"]].assign(lx=table["lx"] / table["lx"].iloc[0])
+    refuse(
+        table,
+        table["exposure"] == 0,
+        "exposure",
+        "says nothing of mortality",
+        "Merge the row with a neighbour.",
+    )
+    if not table["n_deaths"].any():
+        raise InputError("Column 'n_deaths' is 0 in every row, so mortality cannot be estimated.")
+    steps = np.diff(table["age"])
+    last = numbers(table, "width").iloc[-1] if "width" in table else steps[-1]
+    return table[["age", "n_deaths", "exposure"]].assign(width=np.r_[steps, last])

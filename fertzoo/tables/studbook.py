@@ -1,0 +1,162 @@
+"""Check a list of individuals and their mothers, and find each female's time at risk."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fertzoo.errors import InputError
+from fertzoo.tables.checks import identifiers, refuse
+from fertzoo.tables.columns import STUDBOOK
+from fertzoo.tables.dates import in_years, parse_dates
+
+_DATES = ["birth", "death", "last_seen", "entry"]
+_SEXES = {
+    **dict.fromkeys(["f", "female", "0.1"], "F"),
+    **dict.fromkeys(["m", "male", "1.0"], "M"),
+    **dict.fromkeys(["u", "unk", "unknown", "undetermined", "?"], "U"),
+}
+_NO_MOTHER = {"unk", "unknown", "wild", "?", "0", "none", "-"}
+
+
+def check_studbook(frame: pd.DataFrame, date_order: str | None = None) -> pd.DataFrame:
+    """The table in its standard columns, with names as text, dates parsed, and sex as F, M or U."""
+    numbered = any(str(name).lower() == "sexf1m2" for name in frame)
+    table = STUDBOOK.standardise(frame)
+    table["id"], table["mother"] = (
+        identifiers(table, "id"),
+        identifiers(table, "mother", blank=True),
+    )
+    codes = {**_SEXES, **({"0": "U", "1": "F", "2": "M"} if numbered else {})}
+    sex = (
+        identifiers(table, "sex", blank=True).fillna("u").map(lambda text: codes.get(text.lower()))
+    )
+    refuse(
+        table,
+        sex.isna(),
+        "sex",
+        "is not a sex that can be read without guessing",
+        "Use F, M, and U or a blank for unknown.",
+    )
+    return parse_dates(table.assign(sex=sex), _DATES, date_order)
+
+
+@dataclass
+class Problems:
+    """The records that could not be used as they stand."""
+
+    found: list[pd.DataFrame] = field(default_factory=list)
+
+    def note(self, rows: pd.DataFrame, problem: str, action: str) -> None:
+        """List some rows of the studbook."""
+        self.found.append(
+            pd.DataFrame(
+                {
+                    "row": rows.index,
+                    "id": rows["id"].to_numpy(),
+                    "problem": problem,
+                    "action": action,
+                }
+            )
+        )
+
+    def without(
+        self, rows: pd.DataFrame, bad: pd.Series, problem: str, action: str
+    ) -> pd.DataFrame:
+        """List the bad rows, and return the others."""
+        self.note(rows[bad], problem, action)
+        return rows[~bad]
+
+    def table(self) -> pd.DataFrame:
+        """All that were listed."""
+        return pd.concat(
+            [rows for rows in self.found if len(rows)] or self.found[:1], ignore_index=True
+        )
+
+
+def on_one_clock(
+    table: pd.DataFrame, start: Any, end: Any
+) -> tuple[pd.DataFrame, float, float, bool]:
+    """Dates and the study window in years, and whether only whole years were given.
+
+    A bare year means its middle, or for the window all of it. In a book of bare years, ages count
+    from 1 January of the year of birth, so that each calendar year is one year of age.
+    """
+    dated = [name for name in _DATES if name in table]
+    bare = {name: table[name].map(_is_bare_year).to_numpy(bool) for name in dated}
+    whole = all((bare[name] | table[name].isna()).all() for name in dated)
+    years = {name: in_years(table[name]) + 0.5 * bare[name] for name in dated}
+    table = table.assign(**{**dict.fromkeys(_DATES, np.nan), **years})
+    table["origin"] = table["birth"] - 0.5 * whole
+    limits = parse_dates(
+        pd.DataFrame({"start": [start], "end": [end]}, ["of the window"], dtype=object),
+        ["start", "end"],
+    )
+    first, last = (in_years(limits[name]).item() for name in ["start", "end"])
+    first = -np.inf if start is None else first
+    last = (
+        table[_DATES].max(axis=None) + 0.5 * whole
+        if end is None
+        else last + _is_bare_year(limits["end"].item())
+    )
+    if not first < last:
+        raise InputError(
+            "The study window is empty: start must come before end and the last record."
+        )
+    return table, first, last, whole
+
+
+def _is_bare_year(cell: Any) -> bool:
+    return isinstance(cell, float) and cell.is_integer()
+
+
+def lives_and_births(
+    book: pd.DataFrame, start: float, end: float, problems: Problems
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The females with their `enters` and `exits`, and the births to them while they were followed."""
+    book = problems.without(
+        book, book["id"].duplicated(), "duplicate id", "only its first record is used"
+    )
+    book = problems.without(book, book["birth"].isna(), "no date of birth", "left out")
+    book = book.assign(exits=book["death"].fillna(book["last_seen"]))
+    muddled = book["exits"] < book["birth"]
+    problems.note(book[muddled], "death or last sighting before birth", "counted only as offspring")
+
+    is_mother = book["id"].isin(book["mother"]) & (book["id"] != book["mother"])
+    problems.note(book[is_mother & (book["sex"] == "M")], "male mother", "counted as a female")
+    females = book[((book["sex"] == "F") | is_mother) & ~muddled]
+    females = females.assign(enters=np.fmax(females["origin"], females["entry"]).clip(lower=start))
+    females = females.assign(followed_to=females["exits"].fillna(np.inf).clip(upper=end))
+
+    named = book["mother"].notna() & (
+        book["mother"].isin(book["id"]) | ~book["mother"].astype(str).str.lower().isin(_NO_MOTHER)
+    )
+    births = book[named & book["birth"].between(start, end)]
+    for problem, is_bad in [
+        ("mother has no usable record", lambda child, hers: hers["birth"].isna()),
+        ("birth not after the mother's own", lambda child, hers: child["birth"] <= hers["birth"]),
+        (
+            "birth after the mother's death or last sighting",
+            lambda child, hers: child["birth"] > hers["exits"],
+        ),
+        ("birth before the mother's entry", lambda child, hers: child["birth"] < hers["enters"]),
+    ]:
+        hers = females.set_index("id").reindex(births["mother"]).set_axis(births.index)
+        births = problems.without(births, is_bad(births, hers), problem, "the birth is not counted")
+    if births.empty:
+        raise InputError(
+            "No birth within the study window has a known mother. Check the column 'mother', and start and end."
+        )
+
+    origin = females.set_index("id")["origin"]
+    births = births.assign(age=births["birth"] - births["mother"].map(origin))
+    grown = book["exits"].fillna(end).clip(upper=end) - book["origin"] >= births["age"].min()
+    problems.note(
+        book[(book["sex"] == "U") & ~is_mother & grown],
+        "adult of unknown sex",
+        "not counted as a female",
+    )
+    return females[females["followed_to"] > females["enters"]], births
