@@ -1,0 +1,1 @@
+"""The factories: a table, a curve and priors in, a PyMC model out."""

@@ -1,0 +1,152 @@
+"""Formulas such as "rank + log(rainfall)", as matrices of numbers."""
+
+from __future__ import annotations
+
+import ast
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fertzoo.errors import InputError, unknown
+from fertzoo.tables.checks import listing, refuse
+
+_FUNCTIONS = {
+    "C",
+    "I",
+    "bs",
+    "center",
+    "cr",
+    "exp",
+    "log",
+    "log10",
+    "log2",
+    "poly",
+    "scale",
+    "sqrt",
+}
+_ARITHMETIC = (
+    ast.Expression, ast.Name, ast.Load, ast.Constant, ast.BinOp, ast.UnaryOp, ast.Compare,
+    ast.operator, ast.unaryop, ast.cmpop, ast.Call, ast.keyword,
+)  # fmt: skip
+
+
+def columns_of(formula: str) -> list[str]:
+    """The columns that a formula reads.
+
+    Formulas are run as Python and are saved with fits, so only arithmetic is let through.
+    """
+    from formulaic import Formula
+    from formulaic.errors import FormulaicError
+    from formulaic.utils.code import sanitize_variable_names
+
+    try:
+        factors = [factor for term in Formula(formula) for factor in term.factors]  # type: ignore[abstract, attr-defined]
+    except (FormulaicError, AttributeError, SyntaxError, TypeError) as error:
+        raise InputError(
+            f'Cannot read the formula {formula!r}. Write it like "rank + rainfall".'
+        ) from error
+    names = [factor.expr for factor in factors if factor.eval_method.value == "lookup"]
+    for factor in (f for f in factors if f.eval_method.value == "python"):
+        aliases: dict[str, str] = {}
+        nodes = list(
+            ast.walk(ast.parse(sanitize_variable_names(factor.expr, {}, aliases), mode="eval"))
+        )
+        called = [node.func for node in nodes if isinstance(node, ast.Call)]
+        if not all(isinstance(n, _ARITHMETIC) for n in nodes) or not all(
+            getattr(f, "id", "") in _FUNCTIONS for f in called
+        ):
+            raise InputError(
+                f"In the formula, {factor.expr} may use only arithmetic and {', '.join(sorted(_FUNCTIONS))}."
+            )
+        names += [
+            aliases.get(n.id, n.id) for n in nodes if isinstance(n, ast.Name) and n not in called
+        ]
+    return list(dict.fromkeys(names))
+
+
+def check_covariates(table: pd.DataFrame, names: list[str]) -> None:
+    """Refuse a covariate that is absent, has a gap, or mixes numbers with text."""
+    for name in names:
+        if name not in table:
+            raise unknown(
+                "column for a covariate or group:",
+                name,
+                (c for c in map(str, table) if c[:1] != "_"),
+            )
+        refuse(
+            table, table[name].isna(), name, "is a missing value", "Fill it in or remove the row."
+        )
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            text = pd.to_numeric(table[name].astype(object), errors="coerce").isna()
+            if 0 < text.mean() < 0.1:
+                refuse(
+                    table,
+                    text,
+                    name,
+                    "is not a number, as the rest of the column is",
+                    "Correct it.",
+                )
+
+
+def matrix(
+    formula: str, table: pd.DataFrame, changes: dict[str, Any] | None = None
+) -> pd.DataFrame:
+    """The formula's columns without an intercept: for the table, or for it with some values changed."""
+    from formulaic import model_matrix
+    from formulaic.errors import FormulaicError
+
+    data = table[columns_of(formula)].reset_index(drop=True)
+    categorical = [name for name in data if not pd.api.types.is_numeric_dtype(data[name])]
+    data = data.astype(dict.fromkeys(categorical, "category"))
+    data = data.assign(**{name: data[name].cat.remove_unused_categories() for name in categorical})
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.filterwarnings("error", "Attempting to cast categorical")
+            columns = model_matrix(
+                f"{formula} + 1", data, context={"sqrt": np.sqrt}, na_action="ignore"
+            )
+            if changes:
+                columns = columns.model_spec.get_model_matrix(
+                    _changed(data, changes), context={"sqrt": np.sqrt}
+                )
+    except (FormulaicError, Warning) as error:
+        raise InputError(f"Cannot compute the formula {formula!r}: {error}") from error
+    result = pd.DataFrame(np.asarray(columns, float), columns=list(columns.columns)).drop(
+        columns="Intercept"
+    )
+    if not np.isfinite(result).all(axis=None):
+        raise InputError(
+            f"The formula {formula!r} is not a finite number for some rows, as log(0) is not."
+        )
+    return result.rename(columns=lambda name: name.replace("[T.", "[").replace("/", " over "))
+
+
+def _changed(data: pd.DataFrame, changes: dict[str, Any]) -> pd.DataFrame:
+    data = data.copy()
+    for name in (name for name in changes if name in data):
+        value = changes[name]
+        if isinstance(data[name].dtype, pd.CategoricalDtype):
+            if value not in (levels := data[name].cat.categories):
+                raise InputError(
+                    f"The covariate {name!r} is never {value!r} in the table, only {listing(levels)}."
+                )
+            data[name] = pd.Categorical([value] * len(data), levels)
+        elif isinstance(value, int | float | np.number | np.bool_):
+            data[name] = value
+        else:
+            raise InputError(f"The covariate {name!r} takes one number, not {value!r}.")
+    return data
+
+
+def centres_and_spreads(formula: str, table: pd.DataFrame) -> dict[str, tuple[float, float]]:
+    """The mean and standard deviation of each of the formula's columns."""
+    columns = matrix(formula, table)
+    constant = columns.columns[columns.nunique() < 2]
+    if len(constant) or columns.empty:
+        name = constant[0] if len(constant) else formula
+        raise InputError(
+            f"The covariate {name} is the same in every row, so it can have no effect. Leave it out."
+        )
+    return {name: (float(x.mean()), float(x.std(ddof=0))) for name, x in columns.items()}

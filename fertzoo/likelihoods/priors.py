@@ -1,0 +1,278 @@
+"""From declared parameters and a user's priors to variables in a PyMC model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.distribution import support_point
+from pymc.distributions.transforms import Transform
+from pytensor.graph.basic import Variable
+
+from fertzoo._graphs import Array, Tensor, dependents, evaluate, tensor
+from fertzoo.curves.parameter import BOUNDS, Parameter
+from fertzoo.curves.prior import Prior
+from fertzoo.errors import InputError, check_choice, unknown
+
+Priors = Mapping[str, Any]  # each value a Prior, or the number or vector that fixes the parameter
+
+_POSITIVE = {
+    "ChiSquared", "Exponential", "Gamma", "HalfCauchy", "HalfFlat", "HalfNormal", "HalfStudentT",
+    "InverseGamma", "LogNormal", "Lognormal", "Pareto", "Rice", "Wald", "Weibull",
+}  # fmt: skip
+_UNIT = {"Beta", "Kumaraswamy", "LogitNormal"}
+_BETWEEN_LIMITS = {"TruncatedNormal", "Triangular", "Uniform"}
+
+
+class Standardise(Transform):
+    """Sample a normal or log-normal variable as its z-score.
+
+    The sampler then works in the same units whatever those of the table, and a prior that is
+    centred on other parameters is non-centred.
+    """
+
+    name = "z"
+    ndim_supp = 0
+
+    def __init__(self, log: bool) -> None:
+        self.log = log
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        mu, sigma = inputs[-2:]
+        return ((pt.log(value) if self.log else value) - mu) / sigma
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        mu, sigma = inputs[-2:]
+        return pt.exp(mu + sigma * value) if self.log else mu + sigma * value
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        mu, sigma = inputs[-2:]
+        return pt.log(sigma) + (mu + sigma * value if self.log else pt.zeros_like(value))
+
+
+_STANDARDISE = {"Normal": Standardise(log=False), "LogNormal": Standardise(log=True)}
+
+
+# Makes a named array into a graph: an input of the current model, or else a constant.
+Source = Callable[[str, Any], Tensor]
+
+
+def as_input(name: str, value: Any) -> Tensor:
+    """Numbers that enter the model as data, so that changing them needs no compilation."""
+    model = pm.modelcontext(None)
+    return model[name] if name in model.named_vars else pm.Data(name, _typed(value))
+
+
+def as_constant(name: str, value: Any) -> Tensor:
+    """Numbers for a graph that is evaluated at once."""
+    return pt.constant(_typed(value))
+
+
+def _typed(value: Any) -> Array:
+    """Arrays of integers stay so, to serve as indices; everything else is double precision."""
+    return (
+        value
+        if isinstance(value, np.ndarray) and value.dtype.kind == "i"
+        else np.asarray(value, float)
+    )
+
+
+class TableScales:
+    """The `p.table` that default priors read."""
+
+    def __init__(self, numbers: Mapping[str, float], source: Source) -> None:
+        self._numbers, self._source = numbers, source
+
+    def number(self, name: str, value: float) -> Tensor:
+        """A further number of the table."""
+        return self._source(f"table.{name}", value)
+
+    def __getattr__(self, name: str) -> Tensor:
+        check_choice("scale in a default prior:", name, self._numbers)
+        return self.number(name, self._numbers[name])
+
+
+class Resolver:
+    """The `p` that default priors read: it makes each quantity when it is first asked for.
+
+    A helper that nothing needs any more, because the user set a prior on the parameter that it
+    served, thus never enters the model.
+    """
+
+    def __init__(
+        self,
+        declared: Mapping[str, Parameter],
+        table: Any,
+        make: Callable[[Resolver, str, Parameter], Tensor],
+    ) -> None:
+        self.table = table
+        self.made: dict[str, Tensor] = {}
+        self._declared, self._make = declared, make
+        self._pending: set[str] = set()
+
+    def __getitem__(self, name: str) -> Tensor:
+        if name not in self.made:
+            check_choice("quantity in a default prior:", name, self._declared)
+            if name in self._pending:
+                raise InputError(f"The default prior of {name!r} depends on itself.")
+            self._pending.add(name)
+            self.made[name] = self._make(self, name, self._declared[name])
+        return self.made[name]
+
+    __getattr__ = __getitem__
+
+    def evaluate(self, names: Iterable[str]) -> dict[str, Array]:
+        """The values of quantities that are not random."""
+        graphs = {name: self[name] for name in names}
+        return dict(zip(graphs, evaluate(list(graphs.values())), strict=True))
+
+
+def declare(
+    declared: Mapping[str, Parameter], table: Mapping[str, float], priors: Priors
+) -> Resolver:
+    """A resolver that adds variables to the current model, under the user's priors or defaults."""
+
+    def make(p: Resolver, name: str, parameter: Parameter) -> Tensor:
+        model = pm.modelcontext(None)
+        dims = None
+        if parameter.size:
+            dims = f"{name}_index"
+            model.add_coord(dims, np.arange(parameter.size))
+        rule = priors[name] if name in priors else parameter.default(p)
+        if isinstance(rule, Prior):
+            return _random_variable(name, rule, parameter, dims)
+        value = tensor(rule)
+        if value in dependents([value], model.free_RVs):
+            return pm.Deterministic(name, value, dims=dims)
+        shape = (parameter.size,) if parameter.size else ()
+        return pm.Data(name, np.broadcast_to(evaluate([value])[0], shape).astype(float), dims=dims)
+
+    return Resolver(declared, TableScales(table, as_input), make)
+
+
+def _random_variable(name: str, prior: Prior, parameter: Parameter, dims: str | None) -> Tensor:
+    prior, limits = _within_support(prior, parameter)
+    arguments = {
+        key: value if isinstance(value, Variable) else as_input(f"{name}.{key}", value)
+        for key, value in prior.arguments.items()
+    }
+    distribution = getattr(pm, prior.distribution)
+    if limits:
+        return pm.Truncated(name, distribution.dist(**arguments), **limits, dims=dims)
+    if prior.distribution in _STANDARDISE and not (
+        parameter.size and prior.distribution == "Normal"
+    ):
+        arguments["default_transform"] = _STANDARDISE[prior.distribution]
+    return distribution(name, **arguments, dims=dims)
+
+
+def _within_support(prior: Prior, parameter: Parameter) -> tuple[Prior, dict[str, float]]:
+    """The prior, cut to the parameter's range, and any limits that are still to be imposed."""
+    low, high = BOUNDS[parameter.support]
+    kind, arguments = prior.distribution, dict(prior.arguments)
+    if parameter.support == "real" or kind in _UNIT or (kind in _POSITIVE and high > 1):
+        return prior, {}
+    limits = {"lower": low, "upper": high} if high == 1 else {"lower": low}
+    if kind in ("Flat", "HalfFlat"):
+        return Prior("Uniform", **limits) if high == 1 else Prior("HalfFlat"), {}
+    if kind != "Normal" and kind not in _BETWEEN_LIMITS:
+        return prior, limits
+    for key, limit in limits.items():
+        if key in arguments or kind != "Uniform":
+            arguments[key] = np.clip(arguments.get(key, limit), low, high)
+    return Prior("TruncatedNormal" if kind == "Normal" else kind, **arguments), {}
+
+
+def check_priors(priors: Priors | None, declared: Mapping[str, Parameter]) -> dict[str, Any]:
+    """The user's priors as plain data, or an error that names the one at fault."""
+    if not isinstance(priors, Mapping | None):
+        raise InputError("priors must be a mapping such as {'total': fertzoo.Prior(...)}.")
+    checked: dict[str, Any] = {}
+    for name, rule in (priors or {}).items():
+        if name not in declared:
+            raise unknown("parameter in priors:", name, declared)
+        check = _check_prior if isinstance(rule, Prior) else _check_value
+        checked[name] = check(name, rule, declared[name])
+    return checked
+
+
+def _check_value(name: str, rule: Any, parameter: Parameter) -> Any:
+    try:
+        value = np.broadcast_to(
+            np.asarray(rule, dtype=float), (parameter.size,) if parameter.size else ()
+        )
+    except (TypeError, ValueError, NotImplementedError):
+        wanted = f"{parameter.size} numbers" if parameter.size else "a number"
+        raise InputError(
+            f"priors[{name!r}] must be a fertzoo.Prior, or {wanted} to fix it, not {rule!r}."
+        ) from None
+    low, high = BOUNDS[parameter.support]
+    if not np.all((value > low) & (value < high)) and not (name.endswith("_sd") and rule == 0):
+        raise InputError(
+            f"priors[{name!r}] fixes it at {rule}; it must lie between {low:g} and {high:g}."
+        )
+    return value.tolist()
+
+
+def _check_prior(name: str, prior: Prior, parameter: Parameter) -> Prior:
+    continuous = sorted({*pm.distributions.continuous.__all__} & {*dir(pm)} | {"Lognormal"})
+    check_choice(f"distribution in priors[{name!r}]:", prior.distribution, continuous)
+    try:
+        plain = {
+            key: np.asarray(x, float).tolist()
+            for key, x in prior.arguments.items()
+            if x is not None
+        }
+        prior = Prior(prior.distribution, **plain)
+        cut, _ = _within_support(prior, parameter)
+        shape = (parameter.size,) if parameter.size else ()
+        variable = getattr(pm, cut.distribution).dist(**cut.arguments, size=shape)
+        (point,) = evaluate([support_point(variable)])
+        valid = np.isfinite(evaluate([pm.logp(variable, point)])[0]).all()
+    except (TypeError, ValueError, NotImplementedError) as error:
+        raise InputError(f"priors[{name!r}] = {prior} is not valid: {error}") from None
+    if not valid:
+        raise InputError(f"priors[{name!r}] = {prior} allows no value that {name} can take.")
+    return prior
+
+
+def from_defaults(
+    declared: Mapping[str, Parameter],
+    table: Mapping[str, float],
+    priors: Priors,
+    rng: np.random.Generator | None = None,
+) -> Resolver:
+    """A resolver that puts each quantity in the middle of its default prior, unless it is fixed.
+
+    The defaults follow the data, so this is a good place to start, which a vague prior is not.
+    With a generator, they are scattered around that middle.
+    """
+
+    def make(p: Resolver, name: str, parameter: Parameter) -> Tensor:
+        fixed = name in priors and not isinstance(priors[name], Prior)
+        rule = priors[name] if fixed else parameter.default(p)
+        zero = np.zeros(parameter.size or ())
+        if not isinstance(rule, Prior):
+            return tensor(rule) + zero
+        variable = getattr(pm, rule.distribution).dist(**rule.arguments)
+        score = zero if rng is None else rng.uniform(-1.3, 1.3, zero.shape)
+        if rule.distribution not in _STANDARDISE:
+            return support_point(variable) * (1 + score / 20)
+        return _STANDARDISE[rule.distribution].backward(tensor(score), *variable.owner.inputs)
+
+    return Resolver(declared, TableScales(table, as_constant), make)
+
+
+class Inputs(dict[str, Tensor]):
+    """A design's data as inputs of the current model, each added when it is first used."""
+
+    def __init__(self, data: Mapping[str, Array], dims: Mapping[str, str] | None = None) -> None:
+        super().__init__()
+        self._data, self._dims = data, dims or {}
+
+    def __missing__(self, name: str) -> Tensor:
+        self[name] = pm.Data(name, self._data[name], dims=self._dims.get(name))
+        return self[name]
