@@ -1,0 +1,1 @@
+"""Compile, sample and diagnose. The only package that knows nutpie."""

@@ -1,0 +1,199 @@
+"""A PyMC model as a compiled density over one flat vector."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from cachetools import LRUCache
+from pymc.initial_point import make_initial_point_expression
+from pytensor.graph.replace import clone_replace, vectorize_graph
+
+from fertzoo._graphs import Array, Tensor, evaluate
+from fertzoo.errors import InputError
+from fertzoo.inference.native.graph import Binder, compile_density, outline, shared_inputs, split
+from fertzoo.inference.native.machine import COMPILER_LOCK, Target
+from fertzoo.likelihoods.priors import Standardise
+
+
+@dataclass(frozen=True)
+class _Program:
+    """Everything about a model that its data do not change.
+
+    Attributes:
+        data: The shared variables that the graphs below read.
+        bind: Gives the compiled density its inputs.
+        inputs: The graphs of those inputs.
+        centre: The graph of each coordinate block's default starting point.
+        batches: For each block, a variable that holds many draws of it.
+        outputs: The graph of each named variable, for those draws.
+    """
+
+    data: list[Tensor]
+    bind: Binder
+    inputs: list[Tensor]
+    centre: list[Tensor]
+    batches: list[Tensor]
+    outputs: dict[str, Tensor]
+
+
+_PROGRAMS: LRUCache[Any, _Program] = LRUCache(maxsize=128)
+
+
+@dataclass(frozen=True)
+class Density:
+    """A compiled model with its data. Its coordinates list the random effects last.
+
+    Attributes:
+        model: The model.
+        variables: Its free variables, in the order of the coordinates.
+        n_global: How many of them are not random effects.
+        program: The part that is shared with every model of the same structure.
+        values: The value of each entry of `program.data`.
+    """
+
+    model: pm.Model
+    variables: list[Tensor]
+    n_global: int
+    program: _Program
+    values: dict[Tensor, Array]
+
+    @classmethod
+    def of(cls, model: pm.Model, effects: Sequence[str] = ()) -> Density:
+        """Compile a model, unless one of the same structure has been."""
+        if discrete := [value.name for value in model.discrete_value_vars]:
+            raise InputError(
+                f"NUTS cannot sample the discrete variable {discrete[0]!r}. Use pymc.sample."
+            )
+        if not model.free_RVs:
+            raise InputError(
+                "Every parameter is fixed, so there is nothing to estimate. Free one in priors=."
+            )
+        variables = sorted(model.free_RVs, key=lambda variable: variable.name in effects)
+        observed = [model.rvs_to_values[variable] for variable in model.observed_RVs]
+        named = [*variables, *model.deterministics, *model.observed_RVs, *model.potentials]
+        data = shared_inputs([*named, *observed])
+        key = (
+            outline([*named, *observed], lambda op: getattr(op, "family", op), data),
+            tuple(variable.name for variable in [*named, *data]),
+            tuple(model.rvs_to_transforms[variable] for variable in variables),
+            len(model.potentials),
+        )
+        with COMPILER_LOCK:
+            if key not in _PROGRAMS:
+                _PROGRAMS[key] = _compile(model, variables, data)
+            program = _PROGRAMS[key]
+        values = {slot: x.get_value() for slot, x in zip(program.data, data, strict=True)}
+        n_global = sum(variable.name not in effects for variable in variables)
+        return cls(model, variables, n_global, program, values)
+
+    def with_data(self, data: Mapping[str, Array]) -> Density:
+        """The same model on other data."""
+        return replace(
+            self, values={slot: data.get(slot.name, x) for slot, x in self.values.items()}
+        )
+
+    @cached_property
+    def _centre(self) -> list[Array]:
+        return evaluate(self.program.centre, self.values)
+
+    @cached_property
+    def target(self) -> Target:
+        """The native log density."""
+        shapes = [block.shape for block in self._centre]
+        return self.program.bind(shapes, evaluate(self.program.inputs, self.values))
+
+    @property
+    def global_size(self) -> int:
+        """The number of coordinates before the random effects."""
+        return sum(block.size for block in self._centre[: self.n_global])
+
+    def starts(self, guesses: Mapping[str, Array]) -> list[Array]:
+        """The centre of the priors, and the point with the guesses where the priors allow them."""
+        points = [_flatten(self._centre)]
+        chosen = {
+            x: guesses.get(x.name, self.model.rvs_to_initial_values.get(x)) for x in self.variables
+        }
+        if any(value is not None for value in chosen.values()):
+            for variable in chosen:
+                trial = {
+                    x: v for x, v in chosen.items() if x is variable and not isinstance(v, str)
+                }
+                if not np.isfinite(
+                    _flatten(evaluate(_start(self.model, self.variables, trial)))
+                ).all():
+                    chosen[variable] = None
+            usable = {x: v for x, v in chosen.items() if not isinstance(v, str)}
+            points.insert(0, _flatten(evaluate(_start(self.model, self.variables, usable))))
+        return points
+
+    def unpack(self, positions: Array) -> dict[str, Array]:
+        """Every free and deterministic variable at the given positions, on leading axes."""
+        flat = positions.reshape(-1, positions.shape[-1])
+        parts = np.split(flat, np.cumsum([block.size for block in self._centre])[:-1], axis=1)
+        batches = {
+            batch: part.reshape(len(flat), *block.shape)
+            for batch, part, block in zip(self.program.batches, parts, self._centre, strict=True)
+        }
+        results = evaluate(list(self.program.outputs.values()), {**self.values, **batches})
+        return {
+            name: np.broadcast_to(x, (len(flat), *x.shape[1:])).reshape(
+                *positions.shape[:-1], *x.shape[1:]
+            )
+            for name, x in zip(self.program.outputs, results, strict=True)
+        }
+
+
+def _flatten(blocks: Sequence[Array]) -> Array:
+    return np.concatenate([np.ravel(block) for block in blocks])
+
+
+def _start(model: pm.Model, variables: list[Tensor], guesses: dict[Tensor, Any]) -> list[Tensor]:
+    points = make_initial_point_expression(
+        free_rvs=model.free_RVs,
+        rvs_to_transforms=model.rvs_to_transforms,
+        initval_strategies=guesses,
+        return_transformed=True,
+    )
+    return [points[model.free_RVs.index(variable)] for variable in variables]
+
+
+def _compile(model: pm.Model, variables: list[Tensor], data: list[Tensor]) -> _Program:
+    values = [model.rvs_to_values[variable] for variable in variables]
+    logp, inputs, input_graphs = split(_log_density(model), values)
+    named = [*model.free_RVs, *model.deterministics]
+    graphs = model.replace_rvs_by_values(named)
+    batches = [pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in values]
+    batched = vectorize_graph(graphs, dict(zip(values, batches, strict=True)))
+    return _Program(
+        data=data,
+        bind=compile_density(logp, values, inputs),
+        inputs=input_graphs,
+        centre=_reading(data, _start(model, variables, {})),
+        batches=batches,
+        outputs={
+            x.name: y if y.ndim > x.ndim else y[None] for x, y in zip(named, batched, strict=True)
+        },
+    )
+
+
+def _reading(data: list[Tensor], graphs: list[Tensor]) -> list[Tensor]:
+    """The graphs on the model's own data, where PyMC has put copies that share their storage."""
+    own = {id(x.container): x for x in data}
+    copies = {x: own[id(x.container)] for x in shared_inputs(graphs) if id(x.container) in own}
+    return list(clone_replace(graphs, copies))
+
+
+def _log_density(model: pm.Model) -> Tensor:
+    """The model's log density, with each standardised prior written as the N(0, 1) that it is."""
+    standard = [x for x in model.free_RVs if isinstance(model.rvs_to_transforms[x], Standardise)]
+    others = [x for x in [*model.basic_RVs, *model.potentials] if x not in standard]
+    scores = [model.rvs_to_values[variable] for variable in standard]
+    return pt.add(
+        model.logp(others), *(-0.5 * (z**2 + np.log(2 * np.pi)).sum() for z in scores), 0.0
+    )

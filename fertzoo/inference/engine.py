@@ -1,0 +1,99 @@
+"""Sample a density until it converges, with more care at each attempt."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fertzoo._graphs import Array
+from fertzoo.errors import InputError
+from fertzoo.inference import modes, nuts
+from fertzoo.inference.density import Density
+from fertzoo.inference.nuts import Settings
+from fertzoo.inference.progress import Progress
+from fertzoo.results.diagnostics import MIN_ESS, Diagnostics
+
+_ATTEMPTS = (
+    Settings(),
+    Settings(draws=2000, tune=700, target_accept=0.96),
+    Settings(draws=4000, tune=1000, target_accept=0.99),
+)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked of the sampler. Whatever is None is chosen, and raised on a retry."""
+
+    draws: int | None = None
+    tune: int | None = None
+    chains: int | None = None
+    target_accept: float | None = None
+    retry: bool = True
+    cores: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, least in [("draws", 10), ("tune", 1), ("chains", 1), ("cores", 1)]:
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, int | np.integer) and value >= least):
+                raise InputError(f"{name} must be a whole number, at least {least}, not {value!r}.")
+        if self.target_accept is not None and not 0 < self.target_accept < 1:
+            raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept}.")
+
+    def attempts(self) -> list[Settings]:
+        """The settings to try in turn."""
+        chosen = {
+            name: value for name in vars(Settings()) if (value := getattr(self, name)) is not None
+        }
+        ladder = list(dict.fromkeys(replace(settings, **chosen) for settings in _ATTEMPTS))
+        hopeless = ladder[-1].chains < 2 or ladder[-1].chains * ladder[-1].draws < MIN_ESS
+        return ladder if self.retry and not hopeless else ladder[:1]
+
+
+@dataclass(frozen=True)
+class Run:
+    """The draws of one attempt, as chains by draws, and how they came about."""
+
+    posterior: dict[str, Array]
+    statistics: dict[str, Array]
+    diagnostics: Diagnostics
+    settings: Settings
+
+
+def draw(
+    density: Density,
+    starts: list[Array],
+    request: Request,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Run:
+    """The first run that converges, or else the one that came closest."""
+    target, size = density.target, density.global_size
+    progress.stage("searching")
+    mixture = modes.search(target, starts, size, rng)
+    centre = np.r_[np.zeros(size), starts[0][size:]]
+    runs: list[Run] = []
+    for attempt, settings in enumerate(request.attempts(), start=1):
+        progress.stage("sampling" if attempt == 1 else "sampling with more care")
+        seed = int(rng.integers(2**63))
+        z, statistics = nuts.run(
+            mixture.warp(target), centre, settings, seed, request.cores, progress.report
+        )
+        x = mixture.unwarp(target, z.reshape(-1, target.size), rng)
+        posterior = density.unpack(x.reshape(z.shape))
+        diagnostics = Diagnostics.of(
+            _to_judge(posterior), statistics["diverging"], len(mixture.weights), attempt
+        )
+        runs.append(Run(posterior, statistics, diagnostics, settings))
+        if diagnostics.converged:
+            return runs[-1]
+        mixture = modes.refine(mixture, x[:, :size])
+    return min(runs, key=lambda run: run.diagnostics.shortfall)
+
+
+def _to_judge(posterior: dict[str, Array]) -> dict[str, Array]:
+    """A random effect is judged in the form that is reported, and a constant not at all."""
+    restated = {f"{name}_raw" for name in posterior}
+    return {
+        name: x for name, x in posterior.items() if name not in restated and np.ptp(x) != 0
+    } or posterior

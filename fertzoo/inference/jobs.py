@@ -1,0 +1,129 @@
+"""Run independent jobs on every core, or wherever an executor sends them."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import cloudpickle
+from threadpoolctl import ThreadpoolController
+
+from fertzoo.errors import FertzooWarning, InputError, warn
+from fertzoo.inference.progress import progress_bar
+
+K = TypeVar("K", bound=Hashable)
+T = TypeVar("T")
+
+
+def available_cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def single_threaded_algebra() -> Iterator[None]:
+    """Our matrices are tiny, and the idle threads of BLAS would take cores from the sampler."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+def run_jobs(
+    jobs: Mapping[K, Callable[[], T]],
+    title: str,
+    executor: Any = None,
+    progressbar: bool | None = None,
+    on_result: Callable[[K, T], None] | None = None,
+) -> dict[K, T | Exception]:
+    """Each job's result, or the exception that it raised, in the order of `jobs`.
+
+    Without an executor the jobs share this process's cores through threads: the sampler releases
+    Python's lock, and threads need neither a second import of PyMC nor a main guard. Jobs that are
+    lost with a broken executor are run here.
+    """
+    results: dict[K, T | Exception] = {}
+    # Libraries change the warning filters for a moment, which threads can leave in disorder.
+    with (
+        warnings.catch_warnings(),
+        single_threaded_algebra(),
+        progress_bar(title, progressbar) as progress,
+    ):
+        for key, result in _completed(jobs, executor):
+            if isinstance(result, BrokenExecutor):
+                continue
+            results[key] = result
+            if on_result and not isinstance(result, Exception):
+                on_result(key, result)
+            progress.stage(f"{len(results)} of {len(jobs)}")
+            if progress.report:
+                progress.report(len(results) / len(jobs))
+    if executor is not None and (
+        lost := {key: job for key, job in jobs.items() if key not in results}
+    ):
+        warn(f"A worker died, so {len(lost)} of the jobs are run in this process.", FertzooWarning)
+        results |= run_jobs(lost, title, None, progressbar, on_result)
+    return {key: results[key] for key in jobs}
+
+
+def _completed(
+    jobs: Mapping[K, Callable[[], T]], executor: Any
+) -> Iterator[tuple[K, T | Exception]]:
+    if executor is None:
+        pool = ThreadPoolExecutor(available_cores())
+        try:
+            yield from _completed(jobs, pool)
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return
+    if hasattr(executor, "get_executor"):  # a Dask client
+        executor = executor.get_executor(pure=False)
+    if not isinstance(executor, Executor):
+        raise InputError(
+            f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
+        )
+    local = isinstance(executor, ThreadPoolExecutor)
+    futures = {}
+    try:
+        for key, job in jobs.items():
+            try:
+                futures[
+                    executor.submit(job)
+                    if local
+                    else executor.submit(_run_packed, cloudpickle.dumps(job))
+                ] = key
+            except BrokenExecutor as error:
+                yield key, error
+        for future in as_completed(futures):
+            try:
+                result = future.result() if local else cloudpickle.loads(future.result())
+            except Exception as error:  # whatever a user's curve may raise
+                result = error
+            yield futures[future], result
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _run_packed(job: bytes) -> bytes:
+    """Cloudpickle, unlike pickle, carries a curve that was defined in a notebook."""
+    with single_threaded_algebra():
+        return bytes(cloudpickle.dumps(cloudpickle.loads(job)()))
+
+
+def results_of(outcomes: Mapping[K, T | Exception]) -> dict[K, T]:
+    """The results of jobs that must all succeed; otherwise the first exception is raised."""
+    results = {}
+    for key, outcome in outcomes.items():
+        if isinstance(outcome, Exception):
+            raise outcome
+        results[key] = outcome
+    return results

@@ -1,0 +1,117 @@
+"""The two fixed functions that the sampler calls, in Python for Numba to turn into LLVM code.
+
+They use nothing of Numba's runtime, so their machine code loads from the cache without it.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from fertzoo.inference.native.machine import NOT_FINITE
+
+_DOUBLES, _WORD = types.CPointer(types.float64), types.int64
+_malloc = types.ExternalFunction("malloc", _WORD(_WORD))
+_free = types.ExternalFunction("free", types.void(_WORD))
+
+
+def copy_code() -> str:
+    """LLVM code that tells nutpie to store the position as it is."""
+    return _code(_copy, _WORD(_WORD, _WORD, _DOUBLES, _DOUBLES, types.voidptr))
+
+
+def warp_code() -> str:
+    """LLVM code for the warped density; see `warp`."""
+    return _code(_warped, _WORD(_WORD, _DOUBLES, _DOUBLES, _DOUBLES, types.CPointer(_WORD)))
+
+
+def _code(function: Any, signature: Any) -> str:
+    compiled = numba.cfunc(signature, error_model="numpy", _nrt=False)(function)
+    return str(compiled.inspect_llvm()).replace(compiled.native_name, "entry")
+
+
+@intrinsic
+def _doubles(context: Any, address: Any) -> Any:
+    """An integer as a pointer."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(_DOUBLES))
+
+    return _DOUBLES(address), generate
+
+
+@intrinsic
+def _call(
+    context: Any, address: Any, size: Any, x: Any, gradient: Any, logp: Any, table: Any
+) -> Any:
+    """Call the log density at an address."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function = ir.FunctionType(ir.IntType(64), [argument.type for argument in arguments[1:]])
+        return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), arguments[1:])
+
+    return _WORD(address, size, x, gradient, logp, table), generate
+
+
+def _copy(size: int, expanded_size: int, position: Any, expanded: Any, data: Any) -> int:
+    for i in range(size):
+        expanded[i] = position[i]
+    return 0
+
+
+def _warped(n: int, z: Any, gradient: Any, logp: Any, table: Any) -> int:
+    count, d = table[2], table[3]
+    log_weights, log_heights = _doubles(table[4]), _doubles(table[5])
+    means, factors, inverses = _doubles(table[6]), _doubles(table[7]), _doubles(table[8])
+    work = _malloc(4 * 8 * n)
+    x, slope = _doubles(work), _doubles(work + 8 * n)
+    score, pull = _doubles(work + 16 * n), _doubles(work + 24 * n)
+
+    # Each sum of exponentials is kept as its log, and its gradient as a running weighted mean.
+    total = -math.inf
+    for i in range(n):
+        x[i], gradient[i] = z[i], 0.0
+    for k in range(count):
+        for i in range(d):
+            x[i], pull[i] = means[k * d + i], 0.0
+            for j in range(d):
+                x[i] += factors[(k * d + i) * d + j] * z[j]
+        if _call(table[0], n, x, slope, logp, _doubles(table[1])):
+            continue
+
+        logq = -math.inf  # its gradient is -pull
+        for c in range(count):
+            term = log_heights[c]
+            for i in range(d):
+                score[i] = 0.0
+                for j in range(d):
+                    score[i] += inverses[(c * d + i) * d + j] * (x[j] - means[c * d + j])
+                term -= 0.5 * score[i] * score[i]
+            logq = max(logq, term) + math.log1p(math.exp(-abs(logq - term)))
+            share = math.exp(term - logq)
+            for j in range(d):
+                pull[j] *= 1 - share
+                for i in range(d):
+                    pull[j] += share * inverses[(c * d + i) * d + j] * score[i]
+
+        term = log_weights[k] + logp[0] - logq
+        total = max(total, term) + math.log1p(math.exp(-abs(total - term)))
+        share = math.exp(term - total)
+        for j in range(d):
+            gradient[j] *= 1 - share
+            for i in range(d):
+                gradient[j] += share * factors[(k * d + i) * d + j] * (slope[i] + pull[i])
+        for j in range(d, n):
+            gradient[j] += share * (slope[j] - gradient[j])
+
+    _free(work)
+    for i in range(d):
+        total -= 0.5 * z[i] * z[i]
+        gradient[i] -= z[i]
+    logp[0] = total
+    return 0 if math.isfinite(total) else NOT_FINITE

@@ -1,0 +1,143 @@
+"""PyTensor's operations on single numbers, in LLVM.
+
+Every value is a double: whole numbers are exact, and truth is 0 or 1.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+from llvmlite import ir
+
+from fertzoo.inference.native.elementary import DOUBLE, exp, log, log1p
+from fertzoo.inference.native.machine import SPECIAL
+
+ZERO, ONE = DOUBLE(0), DOUBLE(1)
+
+
+class Unsupported(Exception):
+    """The graph has an operation that only PyTensor can compile."""
+
+
+def call(b: ir.IRBuilder, name: str, *arguments: Any, result: ir.Type = DOUBLE) -> Any:
+    """Call a function of the C library, of LLVM or of SciPy."""
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    function = b.module.globals.get(name) or ir.Function(b.module, signature, name)
+    if result is DOUBLE:  # pure, so that LLVM may move or drop the call
+        function.attributes.add("readnone")
+        function.attributes.add("nounwind")
+    return b.call(function, arguments)
+
+
+def _library(name: str) -> Callable[..., Any]:
+    return lambda b, *x: call(b, name, *x)
+
+
+def _special(name: str) -> Callable[..., Any]:
+    return lambda b, *x: call(b, f"scipy_{name}", *x, ir.IntType(32)(0))
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda b, x, y: b.uitofp(b.fcmp_ordered(symbol, x, y), DOUBLE)
+
+
+def _if(b: ir.IRBuilder, condition: Any, yes: Any, no: Any) -> Any:
+    return b.select(b.fcmp_unordered("!=", condition, ZERO), yes, no)
+
+
+def _extreme(symbol: str) -> Callable[..., Any]:
+    """The maximum or minimum, which is NaN if either side is."""
+
+    def of_two(b: ir.IRBuilder, x: Any, y: Any) -> Any:
+        return b.select(b.or_(b.fcmp_ordered(symbol, x, y), b.fcmp_unordered("uno", x, x)), x, y)
+
+    return lambda b, *values: reduce(lambda x, y: of_two(b, x, y), values)
+
+
+_max, _min = _extreme(">"), _extreme("<")
+
+
+def _power(b: ir.IRBuilder, x: Any, y: Any) -> Any:
+    """LLVM turns a constant exponent into multiplications if it may approximate."""
+    result = call(b, "llvm.pow.f64", x, y)
+    result.fastmath.add("afn")
+    return result
+
+
+def _softplus(b: ir.IRBuilder, x: Any) -> Any:
+    small = exp(b, b.fneg(call(b, "llvm.fabs.f64", x)))
+    return b.fadd(_max(b, x, ZERO), log1p(b, small))
+
+
+def _log1mexp(b: ir.IRBuilder, x: Any) -> Any:
+    near = log(b, b.fneg(call(b, "expm1", x)))
+    far = log1p(b, b.fneg(exp(b, x)))
+    return b.select(b.fcmp_ordered("<", x, DOUBLE(-math.log(2))), far, near)
+
+
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    **{
+        name: _library(f"llvm.{name.lower()}.f64")
+        for name in ["Sqrt", "Floor", "Ceil", "Sin", "Cos"]
+    },
+    **{name: _library(name.lower()) for name in ["Expm1", "Erf", "Erfc", "Tanh"]},
+    **{
+        name: _special(name.lower())
+        for name in ["Psi", "Erfcx", "GammaInc", "GammaIncC"]
+        if name.lower() in SPECIAL
+    },
+    **{
+        name: _comparison(sign)
+        for name, sign in dict(LT="<", LE="<=", GT=">", GE=">=", EQ="==").items()
+    },
+    "NEQ": lambda b, x, y: b.uitofp(b.fcmp_unordered("!=", x, y), DOUBLE),
+    "IsNan": lambda b, x: b.uitofp(b.fcmp_unordered("uno", x, x), DOUBLE),
+    "IsInf": lambda b, x: _comparison("==")(b, call(b, "llvm.fabs.f64", x), DOUBLE(math.inf)),
+    "Add": lambda b, *x: reduce(lambda u, v: b.fadd(u, v, flags=["reassoc"]), x),
+    "Mul": lambda b, *x: reduce(b.fmul, x),
+    "Sub": lambda b, x, y: b.fsub(x, y),
+    "TrueDiv": lambda b, x, y: b.fdiv(x, y, flags=["arcp"]),
+    "Neg": lambda b, x: b.fneg(x),
+    "Sqr": lambda b, x: b.fmul(x, x),
+    "Reciprocal": lambda b, x: b.fdiv(ONE, x),
+    "Identity": lambda b, x: x,
+    "Exp": exp,
+    "Log": log,
+    "Log1p": log1p,
+    "Pow": _power,
+    "Abs": _library("llvm.fabs.f64"),
+    "Sign": lambda b, x: b.fsub(_comparison(">")(b, x, ZERO), _comparison("<")(b, x, ZERO)),
+    "Gamma": _library("tgamma"),
+    "GammaLn": _library("lgamma"),
+    "Sigmoid": lambda b, x: b.fdiv(ONE, b.fadd(ONE, exp(b, b.fneg(x)))),
+    "Softplus": _softplus,
+    "Log1mexp": _log1mexp,
+    "Maximum": _max,
+    "Minimum": _min,
+    "Clip": lambda b, x, low, high: _min(b, _max(b, x, low), high),
+    "Switch": _if,
+}
+
+_LOGIC: dict[str, Callable[..., Any]] = {
+    **dict.fromkeys(["AND", "Mul"], lambda b, *x: reduce(b.fmul, x)),
+    **dict.fromkeys(["OR", "Add"], _max),
+    "Invert": lambda b, x: b.fsub(ONE, x),
+    "Cast": lambda b, x: _if(b, x, ONE, ZERO),
+}
+
+
+def operation(op: Any, dtype: str) -> Callable[..., Any]:
+    """The function that emits a scalar operation whose result has the given type."""
+    kind = type(op).__base__ if type(op).__module__.startswith("fertzoo.") else type(op)
+    name = getattr(kind, "__name__", "").removeprefix("Scalar")
+    if kind.__module__.startswith("pytensor.scalar") and "complex" not in dtype:
+        if dtype == "bool" and name in _LOGIC:
+            return _LOGIC[name]
+        if name == "Cast":
+            return _library("llvm.trunc.f64") if "int" in dtype else _ARITHMETIC["Identity"]
+        if name in _ARITHMETIC:
+            return _ARITHMETIC[name]
+    raise Unsupported(str(op))

@@ -1,0 +1,259 @@
+"""From fertility and survival to the growth of a population."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fertzoo._graphs import Array
+from fertzoo.errors import InputError, check_choice
+from fertzoo.results.intervals import NOT_CONVERGED, interval_table
+from fertzoo.results.survivorship import Survivorship
+from fertzoo.results.traits import age_grid, nodes_between, traits_of
+
+_MOST_CLASSES = 2000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LifeHistory:
+    """The stable population that a fit and a life table imply. Made by `Fit.life_history`.
+
+    Everything is computed for each posterior draw, and counts females only.
+
+    Attributes:
+        daughters: The share of the offspring that are female.
+        step: The length of an age class, and of one projection with the Leslie matrix.
+        converged: Whether the fit converged.
+    """
+
+    _rate: Callable[[Array], Array]
+    _age_range: tuple[float, float]
+    _survivorship: Survivorship
+    daughters: float
+    step: float
+    converged: bool
+
+    def __post_init__(self) -> None:
+        if not 0 < self.daughters <= 1:
+            raise InputError(
+                f"daughters is the share of offspring that are female, above 0 and at most 1, not {self.daughters}."
+            )
+        if not self.step > self._oldest / _MOST_CLASSES:
+            raise InputError(
+                f"step must be above {self._oldest / _MOST_CLASSES:g}, which gives {_MOST_CLASSES} age classes."
+            )
+
+    @property
+    def _oldest(self) -> float:
+        return (
+            self._survivorship.end
+            if self._survivorship.closed
+            else max(self._survivorship.end, self._age_range[1])
+        )
+
+    @cached_property
+    def _classes(self) -> Array:
+        """The edges of the age classes."""
+        return self.step * np.arange(np.ceil(self._oldest / self.step - 1e-9) + 1)
+
+    @cached_property
+    def _grid(self) -> tuple[Array, Array, Array]:
+        """Edges of cells within which survival and fertility are smooth, and nodes and weights."""
+        edges = np.unique(
+            np.r_[self._classes, self._survivorship.ages, age_grid(*self._age_range)[0]].round(9)
+        )
+        edges = edges[edges <= self._classes[-1].round(9)]
+        return edges, *nodes_between(edges)
+
+    @cached_property
+    def _fertility(self) -> Array:
+        """Daughters per female at each node, times its weight."""
+        _, ages, weights = self._grid
+        fertile = (ages > self._age_range[0]) & (ages < self._age_range[1])
+        rates = self._rate(ages[fertile])
+        result = np.zeros((len(rates), len(ages)))
+        result[:, fertile] = self.daughters * rates * weights[fertile]
+        return result
+
+    @cached_property
+    def _alive(self) -> Array:
+        return self._survivorship(self._grid[1])
+
+    def _by_class(self, at_nodes: Array) -> Array:
+        return np.add.reduceat(at_nodes, np.searchsorted(self._grid[1], self._classes[:-1]), axis=1)
+
+    def _tail(self, r: Array | float) -> Array:
+        """The discounted time lived after the last class."""
+        top, fading = self._classes[-1:], self._survivorship.last_hazard + r
+        return np.asarray(
+            self._survivorship(top)[:, 0] * np.exp(-r * top) / np.where(fading > 0, fading, np.inf)
+        )
+
+    @cached_property
+    def _r(self) -> Array:
+        return _solve_euler_lotka(self._alive * self._fertility, self._grid[1])
+
+    def draws(self) -> pd.DataFrame:
+        """The rows of `summary`, for each posterior draw."""
+        edges, ages, weights = self._grid
+        net, r = self._alive * self._fertility, self._r
+        r0 = net.sum(axis=1)
+        lived = (
+            np.broadcast_to(self._alive * weights, net.shape)
+            .reshape(len(net), len(edges) - 1, -1)
+            .sum(axis=2)
+        )
+        remaining = (
+            np.c_[lived[:, ::-1].cumsum(axis=1)[:, ::-1], np.zeros(len(net))]
+            + self._tail(0.0)[:, None]
+        )
+        traits = traits_of(self._rate, *self._age_range)
+        late, early = (
+            np.array([*map(np.interp, traits[name], [edges] * len(net), remaining)])
+            for name in ["age_95", "age_05"]
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):
+            generation_time = np.where(np.abs(r * ages[-1]) > 1e-6, np.log(r0) / r, net @ ages / r0)
+        columns = {"R0": r0, "r": r, "lambda": np.exp(r), "generation_time": generation_time}
+        return pd.DataFrame({**columns, "post_reproductive_representation": late / early})
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """`R0`, `r`, `lambda` per unit of age, `generation_time` and `post_reproductive_representation`.
+
+        The generation time is log(R0)/r. The last is the time lived after `age_95` as a share of
+        that lived after `age_05`.
+        """
+        draws = self.draws()
+        table = interval_table(
+            draws.to_numpy(), pd.Index(draws.columns, name="trait"), prob, self.converged
+        )
+        table.attrs.update(daughters=self.daughters, p_decline=self.p_decline)
+        return table
+
+    @property
+    def p_decline(self) -> float:
+        """The probability that λ is under 1."""
+        return float((self._r < 0).mean())
+
+    def _age_table(self, draws: Array, prob: float) -> pd.DataFrame:
+        return interval_table(
+            draws, pd.Index(self._classes[: draws.shape[1]], name="age"), prob, self.converged
+        )
+
+    def stable_age_distribution(self, prob: float = 0.95) -> pd.DataFrame:
+        """The share of the population in each age class. The last includes all who are older."""
+        _, ages, weights = self._grid
+        numbers = self._by_class(self._alive * weights * np.exp(-self._r[:, None] * ages))
+        numbers[:, -1] += self._tail(self._r)
+        return self._age_table(numbers / numbers.sum(axis=1, keepdims=True), prob)
+
+    def reproductive_value(self, prob: float = 0.95) -> pd.DataFrame:
+        """Fisher's reproductive value at the start of each age class; 1 at birth."""
+        r, starts = self._r[:, None], self._classes[:-1]
+        births = self._by_class(self._alive * self._fertility * np.exp(-r * self._grid[1]))
+        return self._age_table(
+            births[:, ::-1].cumsum(axis=1)[:, ::-1]
+            * np.exp(r * starts)
+            / self._survivorship(starts),
+            prob,
+        )
+
+    def _vital_rates(self, kind: str) -> tuple[Array, Array, pd.Index]:
+        """The top row and the subdiagonal of the Leslie matrix by draw, and its classes."""
+        check_choice("kind of Leslie matrix", kind, ["flow", "pulse"])
+        count = min(int(np.ceil(self._age_range[1] / self.step - 1e-9)), len(self._classes) - 1)
+        births = self._by_class(self._fertility)[:, :count]
+        if births[:, 0].mean() > 0.01 * births.sum(axis=1).mean():
+            raise InputError(
+                f"Females breed within their first step of {self.step:g}, which a Leslie matrix cannot show. Give a shorter step=."
+            )
+        if kind == "pulse":
+            ages = self._classes[1:count]
+            alive = self._survivorship(ages)
+            fertility = alive[:, :1] * births[:, 1:]
+        else:
+            ages, alive = (
+                self._classes[:count],
+                self._by_class(self._alive * self._grid[2])[:, :count] / self.step,
+            )
+            later = np.c_[alive[:, 1:] / alive[:, :-1] * births[:, 1:], np.zeros(len(births))]
+            fertility = alive[:, :1] * (births + later) / 2
+        survival = np.broadcast_to(alive[:, 1:] / alive[:, :-1], (len(births), len(ages) - 1))
+        return fertility, survival, pd.Index(ages, name="age")
+
+    def leslie_draws(self, kind: str = "flow", count: int | None = None) -> Array:
+        """The Leslie matrix of each draw, or of `count` evenly spaced ones."""
+        fertility, survival, _ = self._vital_rates(kind)
+        some = np.linspace(0, len(fertility) - 1, count or len(fertility)).astype(int)
+        return _assemble(fertility[some], survival[some])
+
+    def leslie(self, kind: str = "flow") -> pd.DataFrame:
+        """The posterior mean of the Leslie matrix, up to max_age.
+
+        `"flow"` is for births all year round. `"pulse"` is for a census just before a short birth
+        season, in which a female has all the young of the age class that she is entering.
+        """
+        fertility, survival, ages = self._vital_rates(kind)
+        table = pd.DataFrame(
+            _assemble(fertility.mean(axis=0)[None], survival.mean(axis=0)[None])[0],
+            ages,
+            ages.rename(None),
+        )
+        return table if self.converged else table.rename_axis(columns=NOT_CONVERGED)
+
+    def elasticities(self, kind: str = "flow", prob: float = 0.95) -> pd.DataFrame:
+        """The elasticity of λ to each class's `fertility` and `survival`. Together they sum to 1."""
+        fertility, survival, ages = self._vital_rates(kind)
+        net, steps = (
+            fertility * np.c_[np.ones(len(survival)), survival.cumprod(axis=1)],
+            np.arange(1, len(ages) + 1),
+        )
+        shares = net * np.exp(-_solve_euler_lotka(net, steps)[:, None] * steps)
+        of_fertility = shares / (shares @ steps)[:, None]
+        of_survival = of_fertility[:, ::-1].cumsum(axis=1)[:, ::-1] - of_fertility
+        index = pd.MultiIndex.from_product([["fertility", "survival"], ages], names=["rate", "age"])
+        return interval_table(np.c_[of_fertility, of_survival], index, prob, self.converged)
+
+    def export(self, path: str | PathLike[str], kind: str = "flow") -> None:
+        """Write the mean Leslie matrix as bare CSV, and beside it its `_U` and `_F` parts.
+
+        R reads one with `as.matrix(read.csv(path, header = FALSE))`, for popbio, popdemo or Rage.
+        """
+        path, matrix = Path(path), self.leslie(kind).to_numpy()
+        births = matrix * (np.arange(len(matrix)) == 0)[:, None]
+        for suffix, part in {"": matrix, "_U": matrix - births, "_F": births}.items():
+            np.savetxt(path.with_stem(path.stem + suffix), part, fmt="%.10g", delimiter=",")
+
+    def __repr__(self) -> str:
+        return f"{self.summary()}\nP(lambda < 1) = {self.p_decline:.3f}, with {self.daughters:.1%} daughters"
+
+
+def _assemble(fertility: Array, survival: Array) -> Array:
+    size = fertility.shape[1]
+    matrices = np.zeros((len(fertility), size, size))
+    matrices[:, 0], matrices[:, np.arange(1, size), np.arange(size - 1)] = fertility, survival
+    return matrices
+
+
+def _solve_euler_lotka(net: Array, ages: Array) -> Array:
+    """For each row, the r at which Σ net exp(-r age) is 1. Its log is convex, so Newton's method is safe."""
+    used = net.any(axis=0)
+    if not net.any(axis=1).all():
+        raise InputError(
+            "By this life table no female lives to breed. Check that its ages are in the same unit as the fit's."
+        )
+    net, ages, r = net[:, used], ages[used], np.zeros(len(net))
+    for _ in range(100):
+        terms = net * np.exp(-r[:, None] * ages)
+        total = terms.sum(axis=1)
+        step = np.log(total) * total / (terms @ ages)
+        r += step
+        if np.abs(step).max() * ages.max() < 1e-11:
+            break
+    return r

@@ -1,0 +1,59 @@
+"""What a fertility curve says about a life: how many young, and when."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fertzoo._graphs import Array
+from fertzoo.curves.intervals import gauss_legendre
+
+_CELLS = 160
+
+
+def age_grid(min_age: float, max_age: float) -> tuple[Array, Array, Array]:
+    """Edges of cells, finer towards the ends where curves are steep, with nodes and weights."""
+    edges = min_age + (max_age - min_age) * np.sin(np.linspace(0, np.pi / 2, _CELLS + 1)) ** 2
+    return edges, *nodes_between(edges)
+
+
+def nodes_between(edges: Array) -> tuple[Array, Array]:
+    """Nodes and weights for an integral: two in each cell."""
+    nodes, weights = gauss_legendre(2)
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
+
+
+def traits_of(rate: Callable[[Array], Array], min_age: float, max_age: float) -> dict[str, Array]:
+    """The traits of each draw of a curve, which `rate` gives as draws by ages."""
+    edges, ages, weights = age_grid(min_age, max_age)
+    rates = rate(ages)
+    mass = rates * weights
+    tfr = mass.sum(axis=1)
+    share = mass / np.maximum(tfr, np.finfo(float).tiny)[:, None]
+    mean_age = share @ ages
+    reached = np.cumsum(share.reshape(len(share), _CELLS, -1).sum(axis=2), axis=1)
+    age_05, age_95 = (_age_at(reached, edges, level) for level in (0.05, 0.95))
+    peak_age, peak_rate = _peak(rate, np.r_[min_age, ages, max_age], rates.argmax(axis=1))
+    return {
+        "tfr": tfr,
+        "mean_age": mean_age,
+        "sd_age": np.sqrt((share * (ages - mean_age[:, None]) ** 2).sum(axis=1)),
+        "peak_age": peak_age,
+        "peak_rate": peak_rate,
+        "age_05": age_05,
+        "age_95": age_95,
+        "breeding_span": age_95 - age_05,
+    }
+
+
+def _age_at(reached: Array, edges: Array, level: float) -> Array:
+    return np.array([np.interp(level, np.r_[0, row], edges) for row in reached])
+
+
+def _peak(rate: Callable[[Array], Array], ages: Array, best: Array) -> tuple[Array, Array]:
+    """Look closely between the neighbours of each draw's highest node."""
+    near = np.linspace(ages[best], ages[best + 2], 33, axis=1)
+    rates = rate(near)
+    return near[np.arange(len(near)), rates.argmax(axis=1)], rates.max(axis=1)
