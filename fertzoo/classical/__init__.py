@@ -1,0 +1,16 @@
+"""Estimators without a posterior: least squares, and measures of reproductive success."""
+
+from fertzoo.classical.fitting import FTest, LeastSquares, f_test, least_squares
+from fertzoo.classical.intervals import expected_ibi
+from fertzoo.classical.success import child_survival, reproductive_success, success_regressions
+
+__all__ = [
+    "FTest",
+    "LeastSquares",
+    "child_survival",
+    "expected_ibi",
+    "f_test",
+    "least_squares",
+    "reproductive_success",
+    "success_regressions",
+]

@@ -1,0 +1,1 @@
+"""Criteria, exact refits, stacking, and many fits at once."""

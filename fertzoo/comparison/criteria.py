@@ -1,0 +1,122 @@
+"""How well one fit predicts: LOO, WAIC, DIC and predictive loss."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from fertzoo import _compat
+from fertzoo._graphs import Array
+from fertzoo.inference.engine import Request, draw
+from fertzoo.inference.fitting import density_of, starts_of
+from fertzoo.inference.jobs import results_of, run_jobs
+from fertzoo.inference.progress import Progress
+from fertzoo.likelihoods.design import count_draws
+from fertzoo.results.fit import Fit
+
+MOST_REFITS = 30
+
+
+def scores(fits: Sequence[Fit], refit: bool = True, executor: Any = None) -> list[dict[str, Array]]:
+    """Each fit's criteria, most of them by unit. They are computed once, and kept with the fit."""
+    jobs = {fit: partial(_from_draws, fit) for fit in fits if not fit._scores}
+    for fit, computed in results_of(run_jobs(jobs, "Scoring")).items():
+        fit._scores.update(computed)
+    cores = None if executor is None else 1
+    refits = {
+        (fit, unit): partial(held_out, fit, unit, cores)
+        for fit in fits
+        if refit and fit.converged
+        for unit in _to_refit(fit._scores)
+    }
+    for (fit, unit), (loo, converged) in results_of(
+        run_jobs(refits, "Refitting", executor)
+    ).items():
+        fit._scores["exact_loo"][unit], fit._scores["exact_converged"][unit] = loo, converged
+    return [_with_refits(fit._scores, refit) for fit in fits]
+
+
+def _to_refit(kept: dict[str, Array]) -> list[int]:
+    worst = sorted(np.flatnonzero(kept["doubtful"]), key=lambda unit: -kept["pareto_k"][unit])
+    return [int(unit) for unit in worst[:MOST_REFITS] if np.isnan(kept["exact_loo"][unit])]
+
+
+def _with_refits(kept: dict[str, Array], refit: bool) -> dict[str, Array]:
+    refitted = ~np.isnan(kept["exact_loo"]) & refit
+    return {
+        **kept,
+        "loo": np.where(refitted, kept["exact_loo"], kept["loo"]),
+        "doubtful": kept["doubtful"] & ~(refitted & kept["exact_converged"]),
+        "refitted": refitted,
+    }
+
+
+def _log_mean_exp(values: Array) -> Array:
+    return np.asarray(logsumexp(values, axis=0) - np.log(len(values)))
+
+
+def _from_draws(fit: Fit) -> dict[str, Array]:
+    design, draws = fit._design, fit._draws
+    count = count_draws(draws)
+    efficiency = float(np.clip(np.nan_to_num(fit.diagnostics.ess_bulk / count, nan=1.0), 0.1, 1.0))
+    parts, deviance = [], np.zeros(count)
+    for block in design.pointwise(draws):
+        loo, pareto_k = _psis(block, efficiency)
+        parts.append([loo, pareto_k, _log_mean_exp(block), block.var(axis=0, ddof=1)])
+        deviance -= 2 * block.sum(axis=1)
+    loo, pareto_k, lppd, variance = np.hstack(parts)
+    mean = {name: values.mean(axis=0, keepdims=True) for name, values in draws.items()}
+    at_mean = -2 * sum(block.sum() for block in design.pointwise(mean))
+    return {
+        "loo": loo,
+        "pareto_k": pareto_k,
+        "doubtful": ~(pareto_k <= min(0.7, 1 - 1 / np.log10(count))),
+        "lppd": lppd,
+        "waic": lppd - variance,
+        # The mean of a curved or many-peaked posterior may fit badly; then the best draw stands in.
+        "dic": 2 * deviance.mean() - np.fmin(at_mean, deviance.min()),
+        "dic_bafta": deviance.mean() + deviance.var(ddof=1) / 2,
+        "predictive_loss": _predictive_loss(fit),
+        "exact_loo": np.full(len(loo), np.nan),
+        "exact_converged": np.zeros(len(loo), dtype=bool),
+    }
+
+
+def _psis(block: Array, efficiency: float) -> tuple[Array, Array]:
+    """Each unit's leave-one-out log density by Pareto-smoothed importance sampling, and its k."""
+    loo, pareto_k = -_log_mean_exp(-block), np.zeros(block.shape[1])
+    # Weights that differ by less than this factor have no tail to smooth.
+    uneven = np.ptp(block, axis=0) > np.log(2)
+    if uneven.any():
+        log_weights, pareto_k[uneven] = _compat.smoothed_weights(block.T[uneven], efficiency)
+        loo[uneven] = logsumexp(log_weights + block.T[uneven], axis=1)
+    return loo, pareto_k
+
+
+def held_out(fit: Fit, unit: int, cores: int | None = None) -> tuple[float, bool]:
+    """A unit's log density under the same model fitted without it, and whether that converged."""
+    design = fit._design
+    density = density_of(design, fit._given_model).with_data(design.data(held_out=unit))
+    rng = np.random.default_rng([fit.settings["random_seed"], unit + 1])
+    run = draw(density, starts_of(design, density), Request(cores=cores), rng, Progress())
+    draws = {
+        **fit._draws,
+        **{name: x.reshape(-1, *x.shape[2:]) for name, x in run.posterior.items()},
+    }
+    return _log_mean_exp(
+        design.scorer(draws)(slice(unit, unit + 1))
+    ).item(), run.diagnostics.converged
+
+
+def _predictive_loss(fit: Fit) -> Array:
+    """Squared error plus predictive variance, from each draw's exact moments."""
+    loss = 0.0
+    for counts, repeats, mean, variance in fit._design.predictions(fit._draws):
+        loss += repeats @ (
+            (mean.mean(axis=0) - counts) ** 2 + variance.mean(axis=0) + mean.var(axis=0)
+        )
+    return np.array(loss)

@@ -1,0 +1,121 @@
+"""Fits side by side."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+
+from fertzoo._graphs import Array
+from fertzoo.comparison.criteria import scores
+from fertzoo.errors import InputError, warn
+from fertzoo.results.fit import Fit
+
+
+def compare(
+    fits: Fit | Mapping[Any, Fit] | Iterable[Fit], *, refit: bool = True, executor: Any = None
+) -> pd.DataFrame:
+    """Rank fits of the same rows by how well they predict data that they have not seen.
+
+    Args:
+        fits: One fit, several, or a mapping from labels to fits.
+        refit: Where PSIS cannot be trusted for a row or a parent, fit again without it.
+        executor: Where the refits run, as for `fit_many`.
+
+    Returns:
+        A row for each fit, best first. `elpd_loo` is the leave-one-out log density, higher being
+        better, and `se` its standard error. `elpd_diff` is the distance behind the best, and `dse`
+        its standard error. `weight` is the stacking weight, 0 for a fit that did not converge.
+        `p_loo` is the effective number of parameters. `elpd_waic` is on the scale of `elpd_loo`;
+        for `dic`, `dic_bafta` and `predictive_loss`, lower is better. `refits` counts the exact
+        refits, and `doubtful` the units whose LOO value remains unreliable.
+    """
+    named = labelled_fits(fits)
+    _check_same_rows(named)
+    scored = scores(list(named.values()), refit, executor)
+    loo = np.array([score["loo"] for score in scored])
+    behind = loo[loo.sum(axis=1).argmax()] - loo
+    converged = np.array([fit.converged for fit in named.values()])
+
+    def totals(name: str) -> Array:
+        return np.array([score[name].sum() for score in scored])
+
+    table = pd.DataFrame(
+        {
+            "elpd_loo": totals("loo"),
+            "se": _standard_error(loo),
+            "elpd_diff": behind.sum(axis=1),
+            "dse": _standard_error(behind),
+            "weight": stacking_weights(loo, converged if converged.any() else ~converged),
+            "p_loo": totals("lppd") - totals("loo"),
+            "elpd_waic": totals("waic"),
+            **{name: totals(name) for name in ["dic", "dic_bafta", "predictive_loss"]},
+            "refits": totals("refitted"),
+            "doubtful": totals("doubtful"),
+            "converged": converged,
+        },
+        index=pd.Index(list(named), name="curve", tupleize_cols=False),
+    )
+    if refit and len(unsure := table.index[(table["doubtful"] > 0) & converged]):
+        warn(
+            f"LOO is approximate for {', '.join(map(str, unsure))}: some units sway the fit "
+            "so much that it could not be repeated reliably without them. See the column 'doubtful'."
+        )
+    return table.sort_values("elpd_loo", ascending=False, kind="stable")
+
+
+def labelled_fits(fits: Fit | Mapping[Any, Fit] | Iterable[Fit]) -> dict[Hashable, Fit]:
+    """The fits by label: the mapping's keys, or their names, numbered where they repeat."""
+    items = list(
+        fits.values()
+        if isinstance(fits, Mapping)
+        else fits
+        if isinstance(fits, Iterable)
+        else [fits]
+    )
+    if not items or not all(isinstance(item, Fit) for item in items):
+        raise InputError("compare needs one or more fits, from fertzoo.fit or fertzoo.sample.")
+    if isinstance(fits, Mapping):
+        return dict(fits)
+    seen: Counter[str] = Counter()
+    named: dict[Hashable, Fit] = {}
+    for fit in items:
+        seen[fit.name] += 1
+        named[fit.name if seen[fit.name] == 1 else f"{fit.name} ({seen[fit.name]})"] = fit
+    return named
+
+
+def _check_same_rows(named: Mapping[Hashable, Fit]) -> None:
+    (first, ours), *others = ((name, fit._design) for name, fit in named.items())
+    for name, theirs in others:
+        if ours.kind != theirs.kind or not np.array_equal(
+            ours.outcomes, theirs.outcomes, equal_nan=True
+        ):
+            raise InputError(
+                f"{first} and {name} were fitted to different rows, so their scores cannot be "
+                "compared. Fit both to the same table, with the same min_age and max_age."
+            )
+
+
+def _standard_error(pointwise: Array) -> Array:
+    return np.asarray(np.sqrt(pointwise.shape[1] * pointwise.var(axis=1)))
+
+
+def stacking_weights(loo: Array, eligible: Array) -> Array:
+    """The mixture of the eligible fits, in rows, that gives the units the highest LOO density."""
+    density = np.exp(loo[eligible] - loo[eligible].max(axis=0))
+
+    # Without a constraint: the minimum of this function has weights that sum to one.
+    def loss(weights: Array) -> tuple[float, Array]:
+        mixed = weights @ density + 1e-300
+        return weights.sum() - np.log(mixed).mean(), 1 - (density / mixed).mean(axis=1)
+
+    start = np.full(len(density), 1 / len(density))
+    best = minimize(loss, start, jac=True, bounds=[(1e-12, None)] * len(start), tol=1e-13).x
+    weights = np.zeros(len(loo))
+    weights[eligible] = np.where(best > 1e-9, best, 0)
+    return np.asarray(weights / weights.sum())
