@@ -1,0 +1,30 @@
+from . import classical as classical
+from . import curves as curves
+from . import datasets as datasets
+from . import plots as plots
+from . import simulate as simulate
+from . import tables as tables
+from .classical.fitting import LeastSquares as LeastSquares
+from .classical.fitting import f_test as f_test
+from .classical.fitting import least_squares as least_squares
+from .classical.success import reproductive_success as reproductive_success
+from .comparison.fits import Fits as Fits
+from .comparison.many import fit_many as fit_many
+from .comparison.ranking import compare as compare
+from .curves.prior import Prior as Prior
+from .errors import ConvergenceWarning as ConvergenceWarning
+from .errors import DataWarning as DataWarning
+from .errors import FertzooWarning as FertzooWarning
+from .errors import FitError as FitError
+from .errors import InputError as InputError
+from .inference.fitting import fit as fit
+from .inference.fitting import sample as sample
+from .likelihoods.factories import aggregate_model as aggregate_model
+from .likelihoods.factories import birth_probability_model as birth_probability_model
+from .likelihoods.factories import ibi_model as ibi_model
+from .likelihoods.factories import individual_model as individual_model
+from .results.fit import Fit as Fit
+from .results.life_history import LifeHistory as LifeHistory
+from .tables.reading import read_table as read_table
+
+__version__: str

@@ -1,0 +1,47 @@
+"""Example tables: simulated ones that come with fertzoo, and real ones that it downloads."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from fertzoo.datasets.real import REAL
+from fertzoo.datasets.simulated import SIMULATED
+from fertzoo.errors import check_choice
+
+__all__ = ["catalogue", "load", "names"]
+
+_DATASETS = {**SIMULATED, **REAL}
+
+
+def names() -> list[str]:
+    """The names that `load` knows."""
+    return list(_DATASETS)
+
+
+def catalogue() -> pd.DataFrame:
+    """One row per data set: its kind, whether it is simulated, what it is and whose."""
+    rows = {
+        name: {
+            "kind": d.kind,
+            "simulated": name in SIMULATED,
+            "description": d.description,
+            "source": d.source,
+        }
+        for name, d in _DATASETS.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
+
+
+def load(name: str) -> pd.DataFrame:
+    """An example table, with its description and source in `attrs`.
+
+    Names that end in `_simulated` are not field data, and need no network. The others are read from
+    the folder in `FERTZOO_DATA`, or else downloaded once, checked and cached.
+    """
+    check_choice("data set", name, _DATASETS)
+    dataset = _DATASETS[name]
+    table = dataset.read()
+    table.attrs.update(
+        description=dataset.description, source=dataset.source, simulated=name in SIMULATED
+    )
+    return table

@@ -1,0 +1,209 @@
+"""Real tables. They belong to those who collected them, so fertzoo only knows where they are."""
+
+from __future__ import annotations
+
+import warnings
+from functools import partial
+
+import pandas as pd
+
+from fertzoo.datasets.dataset import Dataset
+from fertzoo.datasets.download import Remote
+
+_BAFTA = partial(Remote, "fercol/BaFTA", "63223a7a701d3b7082a6a84bc8c343661dd1daaf")
+_LIONS = _BAFTA(
+    "pkg/data/lionFert.RData", "4954be42d522477a62c925c78115d9223b91787e542469b55b73a199dad1cf07"
+)
+_BABOONS = _BAFTA(
+    "pkg/data/baboonFert.RData", "f11e24f4a6a92ecfd238dac2536360e98f7d953699c5e23d0e60b3a0f4a4c8be"
+)
+_GOODMAN = Remote(
+    "cran/demogR",
+    "04d1a0d87025c6a0b5cc15dd85ba3b6353303c85",
+    "data/goodman.rda",
+    "13287bbd8743229b76347c769fcb435906ea09e2c2f90a20da3c032a38d65fdb",
+)
+_ORCAS = Remote(
+    "noaa-nwfsc/srkw-status",
+    "ba0b8c40e422aa9f5afcf845a0697b4d7d15701f",
+    "orca.csv",
+    "151f297678eab0ed95e3db35a39a51328e1ea7340f9cab16779aab5ce65a5cd5",
+)
+_KOREA = Remote(
+    "bayesiandemography/bage",
+    "c2181a2e1039e4852f617330ee9d8851e5ca8efd",
+    "data/kor_births.rda",
+    "05e74e2f63b5a02aafa0739d04859943f3d9b4be13a70821583db3b5eed2ae2f",
+)
+_RODRIGUEZ = partial(Remote, "grodri/grodri.github.io", "645d26aa56bb629b863ea6baec8c559674b4ac0d")
+_BROSTROM = _RODRIGUEZ(
+    "datasets/brostrom.dat", "aac6d52e406c2a94507389f517fb3e30cd099f86c69f3b66a98906fffa1158f5"
+)
+_COLOMBIA = _RODRIGUEZ(
+    "datasets/cofertx.dta", "0b0fc0c5218ca6ce564f2796260cd74e15a537ba29700255495478d2d98ffd51"
+)
+_SURVEY = "World Fertility Survey, Colombia 1976; extract by G. Rodríguez"
+_PACKER = (
+    "Packer, Tatar & Collins (1998) Nature 392:807-811, digitised by F. Colchero for BaFTA (GPL)"
+)
+
+
+def _r_table(remote: Remote) -> pd.DataFrame:
+    import rdata
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Unknown encoding")
+        (table,) = rdata.read_rda(remote.fetch()).values()
+    return pd.DataFrame(table).rename(columns=str).reset_index(drop=True)
+
+
+def _from_bafta(remote: Remote) -> pd.DataFrame:
+    names = {"Age": "age", "nParents": "n_parents", "nOffspring": "n_offspring"}
+    return _r_table(remote)[list(names)].rename(columns=names).astype(int)
+
+
+def _goodman() -> pd.DataFrame:
+    wide = _r_table(_GOODMAN)
+    ages = wide["age"].astype(int)
+    populations = {"ven": "Venezuela 1965", "mad": "Madagascar 1966", "usa": "USA 1967"}
+    tables = [
+        pd.DataFrame(
+            {
+                "population": population,
+                "age": ages,
+                "width": ages.diff(-1).abs().ffill().astype(int),  # the last group, 85+, is open
+                "n_parents": wide[f"{code}.nKx"].astype(int),
+                "n_offspring": wide[f"{code}.bx"].astype(int),
+                "n_deaths": wide[f"{code}.nDx"].astype(int),
+            }
+        )
+        for code, population in populations.items()
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
+def _killer_whales() -> pd.DataFrame:
+    book = pd.read_csv(_ORCAS.fetch()).rename(columns={"animal": "id", "mom": "mother"})
+    book["sex"] = book["sexF1M2"].map({0: "U", 1: "F", 2: "M"})
+    return book[["id", "mother", "sex", "birth", "death", "pod"]]
+
+
+def _korea() -> pd.DataFrame:
+    raw = _r_table(_KOREA)
+    columns = {
+        "region": raw["region"].astype(str),
+        "year": raw["time"].astype(int),
+        "age": raw["age"].astype(str).str[:2].astype(int),
+        "width": 5,
+        "n_parents": raw["popn"].astype(int),
+        "n_offspring": raw["births"].astype(int),
+        "gdp_per_head_2023": raw["gdp_pc_2023"],
+        "density_2020": raw["dens_2020"].astype(str),
+    }
+    return pd.DataFrame(columns).sort_values(["region", "year", "age"], ignore_index=True)
+
+
+def _brostrom() -> pd.DataFrame:
+    names = {"age": "age", "exposure": "n_parents", "births": "n_offspring"}
+    return pd.read_csv(_BROSTROM.fetch(), skipinitialspace=True)[list(names)].rename(columns=names)
+
+
+def _survey() -> pd.DataFrame:
+    raw = pd.read_stata(_COLOMBIA.fetch(), convert_categoricals=False)
+    return raw.assign(mother_id=raw.index + 1, interview_date=_from_century_months(raw["v007"]))
+
+
+def _from_century_months(months: pd.Series) -> pd.Series:
+    return 1900 + (months - 0.5) / 12
+
+
+def _colombian_women() -> pd.DataFrame:
+    raw = _survey()
+    places = {
+        "residence": ("v702", ["urban", "rural"]),
+        "childhood": ("v703", ["rural", "town", "city"]),
+    }
+    return raw[["mother_id", "interview_date"]].assign(
+        birth_date=_from_century_months(raw["v008"]),
+        **{
+            name: raw[code].map(dict(enumerate(labels, start=1)))
+            for name, (code, labels) in places.items()
+        },
+    )
+
+
+def _colombian_children() -> pd.DataFrame:
+    raw = _survey()
+    slots = (
+        raw[["mother_id", "interview_date"]].assign(month=raw[f"b{i:02}2"], band=raw[f"b{i:02}5"])
+        for i in range(1, 25)
+    )
+    births = (
+        pd.concat(slots)
+        .query("month != 8888")
+        .sort_values(["mother_id", "month"], ignore_index=True)
+    )
+    edges = [
+        0,
+        1 / 12,
+        1 / 4,
+        1 / 2,
+        1,
+        2,
+        5,
+        10,
+    ]  # band 8 is open, and 99 is a death at an unknown age
+    return births[["mother_id", "interview_date"]].assign(
+        birth_date=_from_century_months(births["month"]),
+        death_age_low=births["band"].map({**dict(enumerate(edges, start=1)), 99: 0}),
+        death_age_high=births["band"].map(dict(enumerate(edges[1:], start=1))),
+    )
+
+
+REAL = {
+    "killer_whales": Dataset(
+        "studbook",
+        "Southern Resident killer whales; complete from 1976",
+        "E. Ward, NOAA Northwest Fisheries Science Center, srkw-status",
+        _killer_whales,
+    ),
+    "korea": Dataset(
+        "aggregate",
+        "Births in 16 regions of South Korea, 2011-2023",
+        "Korean Statistical Information Service, through the R package bage (MIT)",
+        _korea,
+    ),
+    "brostrom": Dataset(
+        "aggregate",
+        "Marital births and exposure",
+        "Broström (1985) Demography 22:625-631, through G. Rodríguez",
+        _brostrom,
+    ),
+    "colombia": Dataset(
+        "children",
+        "Children of Colombian women, with ages at death in bands",
+        _SURVEY,
+        _colombian_children,
+    ),
+    "colombia_mothers": Dataset(
+        "mothers", "Those women, the childless too", _SURVEY, _colombian_women
+    ),
+    "lions": Dataset(
+        "aggregate",
+        "Lionesses and cubs by age, Serengeti and Ngorongoro",
+        _PACKER,
+        partial(_from_bafta, _LIONS),
+    ),
+    "baboons": Dataset(
+        "aggregate",
+        "Olive baboons and infants by age, Gombe",
+        _PACKER,
+        partial(_from_bafta, _BABOONS),
+    ),
+    "goodman": Dataset(
+        "aggregate",
+        "Women, births and deaths in Venezuela 1965, Madagascar 1966 and the USA 1967",
+        "Keyfitz & Flieger, through the R package demogR (GPL)",
+        _goodman,
+    ),
+}

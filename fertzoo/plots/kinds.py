@@ -1,0 +1,33 @@
+"""The figures of one fit, by name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from fertzoo.errors import check_choice
+from fertzoo.plots.panels import groups, has_curve, trace
+from fertzoo.plots.rates import curve, predictive, prior
+from fertzoo.plots.timing import chances, intervals
+from fertzoo.results.fit import Fit
+
+_KINDS: dict[str, Callable[..., Figure]] = {
+    "curve": curve,
+    "predictive": predictive,
+    "trace": trace,
+    "prior": prior,
+    "intervals": intervals,
+    "chances": chances,
+    "groups": groups,
+}
+
+
+def plot_fit(fit: Fit, kind: str | None, **options: Any) -> Figure:
+    """Draw one kind of figure; by default the one that says most about the fit."""
+    if kind is None:
+        pooled = fit.groups and not {"ax", "group", "new_group", "covariates"} & {*options}
+        kind = "intervals" if not has_curve(fit) else "groups" if pooled else "curve"
+    check_choice("kind of plot", kind, _KINDS)
+    return _KINDS[kind](fit, **options)

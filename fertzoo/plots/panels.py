@@ -1,0 +1,157 @@
+"""Figures of several panels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy.stats import gaussian_kde
+
+from fertzoo import curves as zoo
+from fertzoo.comparison.ranking import compare, labelled_fits
+from fertzoo.curves.curve import Curve
+from fertzoo.errors import InputError, check_choice
+from fertzoo.likelihoods.events import SINGLE
+from fertzoo.likelihoods.examples import example_curves
+from fertzoo.likelihoods.schedule import ScheduleDesign
+from fertzoo.plots.rates import curve, predictive, rate_label
+from fertzoo.plots.style import ALARM, PALETTE, grid, title
+from fertzoo.plots.timing import chances, intervals
+from fertzoo.results.fit import Fit
+from fertzoo.results.intervals import NOT_CONVERGED
+
+
+def trace(fit: Fit) -> Figure:
+    """Each parameter's density and path, by chain. Ticks mark divergences."""
+    series = fit._series()
+    figure, axes = grid(2 * len(series), 2, (3.9, 1.25), width_ratios=[1, 2])
+    diverged = fit._statistics["diverging"].to_numpy()
+    for (name, chains), left, right in zip(series.items(), axes[::2], axes[1::2], strict=True):
+        values = np.linspace(*np.quantile(chains, [0.001, 0.999]), 120)
+        for i, chain in enumerate(chains):
+            color = PALETTE[i % len(PALETTE)]
+            if np.ptp(chain) > 0:
+                left.plot(values, gaussian_kde(chain)(values), color=color, lw=1)
+            right.plot(chain, color=color, lw=0.4, alpha=0.7, rasterized=True)
+        at = np.nonzero(diverged)[1]
+        right.plot(at, np.zeros(len(at)), "|", color=ALARM, transform=right.get_xaxis_transform())
+        left.set(yticks=[], ylim=(0, None))
+        title(left, name)
+    axes[-1].set_xlabel("Draw")
+    if fit.converged:
+        figure.suptitle(fit.name)
+    else:
+        figure.suptitle(f"{fit.name}: {NOT_CONVERGED}", color=ALARM)
+    return figure
+
+
+def ranking(
+    fits: Mapping[Any, Fit] | Iterable[Fit],
+    *,
+    by: str = "elpd_loo",
+    top: int | None = None,
+    prob: float = 0.95,
+) -> Figure:
+    """A row for each fit, best first: its curve on the left and its counts on the right.
+
+    Args:
+        fits: Fits of the same rows.
+        by: `"elpd_loo"`, `"elpd_waic"`, `"dic"`, `"dic_bafta"` or `"predictive_loss"`.
+        top: Show only so many.
+        prob: The probability within each band.
+    """
+    check_choice("criterion", by, ["elpd_loo", "elpd_waic", "dic", "dic_bafta", "predictive_loss"])
+    named = labelled_fits(fits)
+    scores = compare(named, refit=by == "elpd_loo")[by].sort_values(
+        ascending=not by.startswith("elpd")
+    )[:top]
+    if not all(map(has_curve, named.values())):
+        return _ranked_intervals({key: named[key] for key in scores.index}, scores, prob)
+    figure, axes = grid(2 * len(scores), 2, (4.2, 1.9), sharex=True, sharey="col")
+    for rank, (key, score) in enumerate(scores.items()):
+        fit, pair = named[key], axes[2 * rank : 2 * rank + 2]
+        for ax, draw in zip(pair, [curve, predictive], strict=True):
+            draw(fit, ax=ax, prob=prob)
+            ax.set(xlabel="", ylabel="")
+            ax.legend().remove()
+        title(pair[0], f"{rank + 1}. {key}", fit.converged)
+        title(pair[1], f"{by} = {score:,.1f}")
+    for column, label in enumerate([rate_label(fit._schedule), "Number of offspring"]):
+        panels = axes[column::2]
+        panels[0].set_ylim(0, 1.05 * max(ax.dataLim.ymax for ax in panels))
+        panels[len(panels) // 2].set_ylabel(label.replace(" per unit", "\nper unit"))
+        panels[-1].set_xlabel("Age")
+        place = f"outside lower {['left', 'right'][column]}"
+        figure.legend(
+            *panels[0].get_legend_handles_labels(), loc=place, frameon=False, fontsize="small"
+        )
+    return figure
+
+
+def has_curve(fit: Fit) -> bool:
+    """Whether a curve was fitted, and not the timing of births alone."""
+    return isinstance(fit._design, ScheduleDesign) and fit._design.likelihood != SINGLE
+
+
+def _ranked_intervals(fits: Mapping[Any, Fit], scores: pd.Series, prob: float) -> Figure:
+    figure, axes = grid(len(fits), 2, (4.2, 2.8), sharex=True, sharey=True)
+    for rank, (ax, (key, fit)) in enumerate(zip(axes, fits.items(), strict=True), start=1):
+        (chances if fit._design.kind == "years" else intervals)(fit, ax=ax, prob=prob)
+        title(ax, f"{rank}. {key}, {scores.name} = {scores[key]:,.1f}", fit.converged)
+    return figure
+
+
+def groups(fits: Fit | Mapping[Any, Fit], *, prob: float = 0.95) -> Figure:
+    """A small panel for each group of a pooled fit, or for each of several fits by their label."""
+    panels: dict[Any, tuple[Fit, dict[str, Any]]]
+    if isinstance(fits, Fit):
+        panels = {group: (fits, {"group": group}) for group in fits.groups}
+    else:
+        panels = {key: (fit, {}) for key, fit in fits.items()}
+    if not 0 < len(panels) <= 64:
+        raise InputError(
+            f"This figure shows from 1 to 64 groups, and there are {len(panels)}. See group= and by=."
+        )
+    figure, axes = grid(
+        len(panels), 4 if len(panels) <= 24 else 6, (2.4, 1.8), sharex=True, sharey=True
+    )
+    for ax, (label, (fit, setting)) in zip(axes, panels.items(), strict=True):
+        curve(fit, ax=ax, prob=prob, **setting)
+        if setting:
+            typical = fit.rates(
+                ax.lines[0].get_xdata(), per="event" if fit._design.kind == "events" else "time"
+            )
+            ax.plot(typical["mean"], color=PALETTE[1], lw=1, ls="--", label="Typical group")
+        ax.set(xlabel="", ylabel="")
+        ax.legend().remove()
+        title(ax, str(label), fit.converged)
+    axes[0].set_ylim(0, 1.05 * max(ax.dataLim.ymax for ax in axes))
+    figure.supylabel(rate_label(fit._schedule), fontsize="medium")
+    for ax in axes[-min(len(axes), 4 if len(panels) <= 24 else 6) :]:
+        ax.set_xlabel("Age")
+    figure.legend(
+        *axes[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=4,
+        frameon=False,
+        fontsize="small",
+    )
+    return figure
+
+
+def gallery(curves: Iterable[str | Curve] | None = None) -> Figure:
+    """A panel for each curve, by default of the whole zoo: a few of the shapes that it takes."""
+    chosen = [zoo.get(name) for name in (zoo.names() if curves is None else curves)]
+    figure, axes = grid(len(chosen), 4, (2.6, 1.7))
+    for entry, ax in zip(chosen, axes, strict=True):
+        ages, rates = example_curves(entry)
+        ax.set_prop_cycle(color=PALETTE)
+        ax.plot(ages, rates.T, lw=1.3)
+        ax.set(yticks=[], ylim=(0, 1.08))
+        title(ax, entry.name)
+    figure.supxlabel("Age", fontsize="medium")
+    figure.supylabel("Rate, scaled to its peak", fontsize="medium")
+    return figure
