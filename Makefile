@@ -1,0 +1,34 @@
+# Every target sets up .venv first, on the newest Python that it finds (or on PYTHON=...).
+VENV ?= .venv
+BIN := $(VENV)/bin
+PYTHON ?= $(shell sh .ci/find-python)
+READY := $(VENV)/ready
+
+ifneq ($(wildcard ../shared/data/upstream),)
+export FERTZOO_DATA ?= $(abspath ../shared/data/upstream)
+endif
+
+# Without bytecode, importing PyMC takes four times as long.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test lint models
+
+demo: $(READY)
+	$(BIN)/fertzoo compare marmosets_simulated --seed 1 --plot demo.png
+	@echo "The figure is in demo.png"
+
+test: $(READY)
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+models: $(READY)
+	for script in $(filter-out %/common.py,$(wildcard models/*.py)); do $(BIN)/python $$script || exit 1; done
+
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[test,lint]"
+	touch $@

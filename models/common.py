@@ -1,0 +1,68 @@
+"""What the scripts share: where they find data and leave results."""
+
+import os
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import fertzoo as fz
+from fertzoo.datasets.download import Remote
+
+OUTPUT = Path(__file__).parent / "output"
+
+pd.set_option(
+    "display.width", 160, "display.max_columns", 30, "display.max_rows", 200, "display.precision", 3
+)
+
+
+def extract(name):
+    """A table that is not among the data sets, from the folder `extracts` beside FERTZOO_DATA."""
+    file = Path(os.environ.get("FERTZOO_DATA", ".")).resolve().parent / "extracts" / name
+    if not file.exists():
+        sys.exit(f"This script needs {file}; see models/README.md.")
+    return pd.read_csv(file)
+
+
+def colchero_population(kind):
+    """The 2,000 individuals that Colchero simulated: their "seasons" or "events", and their lives."""
+    import rdata
+
+    name, sha256 = {
+        "seasons": ("Simp", "d67952447a2f0af0b01ef237ed5a2d4e4a71b68c916b755f2e2c0f50bdde2c02"),
+        "events": ("Ext", "0a3a454d2141dd363db3a05efa7cc9b2f8070125f243af804b5a57a7871843ab"),
+    }[kind]
+    commit = "085cfd4304b46202d2e997ebe0e3b1b6fa38ff47"
+    file = Remote(
+        "fercol/BaFTAreprodCode", commit, f"data/simData{name}SlowSps.RData", sha256
+    ).fetch()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        tables = rdata.read_rda(file)
+    return tables["reprdat"].rename(columns=str), tables["longdat"].rename(columns=str)
+
+
+def _quiet():
+    warnings.simplefilter("ignore", fz.FertzooWarning)
+    threadpool_limits(1)
+
+
+def on_every_core(function, *arguments):
+    """Like map. The studies count unconverged fits themselves, so the workers do not warn."""
+    with ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=_quiet) as pool:
+        return list(pool.map(function, *arguments))
+
+
+def save_table(table, name):
+    OUTPUT.mkdir(exist_ok=True)
+    table.to_csv(OUTPUT / f"{name}.csv")
+
+
+def save_figure(figure, name):
+    OUTPUT.mkdir(exist_ok=True)
+    figure.savefig(OUTPUT / f"{name}.png", dpi=130)
+    print(f"Figure: {OUTPUT / name}.png")

@@ -1,0 +1,83 @@
+"""How often does a fit converge with defaults alone?
+
+Every general curve is fitted to real tables and to simulated ones of 6 to 60 rows, with ages in
+weeks, months or years. Run with a seed to get other simulated tables: `convergence.py 7`.
+"""
+
+import sys
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+from common import extract, save_table
+
+import fertzoo as fz
+
+UNITS = {"years": 1, "months": 12, "weeks": 52}
+
+
+def real_tables():
+    yield "lions", fz.datasets.load("lions")
+    yield "baboons", fz.datasets.load("baboons")
+    yield from extract("four_mammals.csv").groupby("common")
+    yield from fz.datasets.load("goodman").groupby("population")
+
+
+def simulated_tables(rng):
+    """Species from mouse-like to whale-like, in studies from a dozen females to ten thousand."""
+    for i, rows in enumerate([6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 60]):
+        unit = list(UNITS)[i % 3]
+        span = UNITS[unit] * np.exp(rng.uniform(np.log(1.5), np.log(45)))
+        onset, total = span * rng.uniform(0.05, 0.4), np.exp(rng.uniform(np.log(2), np.log(30)))
+        shape = rng.uniform(1.5, 5)
+        curve, parameters = [
+            ("gamma", dict(total=total, shape=shape, scale=0.35 * span / shape, onset=onset)),
+            ("brass", dict(total=total, onset=onset, span=span * rng.uniform(0.8, 1.2))),
+            ("plateau", dict(peak_rate=total / span, midpoint=onset + span / 8, scale=span / 30)),
+            (
+                "beta",
+                dict(total=total, shape1=shape / 1.3, shape2=2, onset=onset, end=onset + span),
+            ),
+        ][i % 4]
+        share = np.arange(rows) / rows
+        females = np.exp(rng.uniform(np.log(12), np.log(10_000))) * np.exp(
+            -rng.uniform(1, 4) * share
+        )
+        table = fz.simulate.aggregate(
+            curve,
+            parameters,
+            ages=onset + span * share,
+            n_parents=females * span / rows,
+            dispersion=total / span * rng.choice([0.3, 3, np.inf]),
+            random_seed=rng,
+        )
+        yield f"simulated {curve}, {rows} rows, {unit}", table
+
+
+def main(seed=1):
+    warnings.simplefilter("ignore", fz.FertzooWarning)
+    general = list(fz.curves.catalogue().query("family != 'human'").index)
+    records = []
+    for name, table in [*real_tables(), *simulated_tables(np.random.default_rng(seed))]:
+        start = time.perf_counter()
+        fits = fz.fit_many(table, general, random_seed=seed)
+        missed = [curve for curve in general if curve not in fits or not fits[curve].converged]
+        print(
+            f"{name:42} {time.perf_counter() - start:5.1f} s  not converged: {', '.join(missed) or '-'}"
+        )
+        records += [
+            {"table": name, "curve": curve, "converged": curve not in missed}
+            | (vars(fits[curve].diagnostics) if curve in fits else {})
+            for curve in general
+        ]
+    results = pd.DataFrame(records)
+    save_table(results, f"convergence_{seed}")
+    print(
+        f"\n{results['converged'].sum()} of {len(results)} fits converged ({results['converged'].mean():.1%});"
+    )
+    print(f"{(results['converged'] & (results['attempts'] == 1)).mean():.1%} at the first attempt.")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,97 @@
+import os
+import socket
+from pathlib import Path
+
+import matplotlib
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import fertzoo as fz
+
+matplotlib.use("agg")
+settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def stay_on_this_machine(monkeypatch):
+    resolve = socket.getaddrinfo
+
+    def loopback_only(host, *args, **kwargs):
+        assert host in (None, "localhost", "127.0.0.1", "::1", socket.gethostname()), host
+        return resolve(host, *args, **kwargs)
+
+    monkeypatch.setattr(socket, "getaddrinfo", loopback_only)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
+
+
+@pytest.fixture
+def scratch_zoo(monkeypatch):
+    """Curves registered in a test leave with it."""
+    from fertzoo.curves import registry
+
+    monkeypatch.setattr(registry, "_ZOO", dict(registry._ZOO))
+
+
+@pytest.fixture
+def no_compiling(monkeypatch):
+    from fertzoo.inference.density import Density
+
+    monkeypatch.setattr(Density, "of", lambda *_: pytest.fail("a model was compiled"))
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = os.environ.get("FERTZOO_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("needs the real data sets: point FERTZOO_DATA at their folder")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def extracts(real_data):
+    folder = real_data.parent / "extracts"
+    if not folder.is_dir():
+        pytest.skip("needs the folder 'extracts' beside FERTZOO_DATA")
+    return folder
+
+
+@pytest.fixture
+def small():
+    """A made-up table of births by age."""
+    return pd.DataFrame(
+        {
+            "age": [2, 3, 4, 5, 6, 7],
+            "n_parents": [40, 36, 30.5, 22, 15, 6],
+            "n_offspring": [4, 17, 21, 11, 5, 0],
+        }
+    )
+
+
+@pytest.fixture(scope="session")
+def marmosets():
+    return fz.datasets.load("marmosets_simulated")
+
+
+@pytest.fixture(scope="session")
+def fits(marmosets):
+    return fz.fit_many(marmosets, ["gamma", "quadratic", "brass"], random_seed=1)
+
+
+@pytest.fixture(scope="session")
+def fit(fits):
+    return fits["gamma"]
+
+
+@pytest.fixture(scope="session")
+def unconverged(marmosets):
+    with pytest.warns(fz.ConvergenceWarning):
+        return fz.fit(marmosets, "gamma", draws=40, random_seed=1)

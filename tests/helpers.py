@@ -1,0 +1,58 @@
+"""Ways to look inside a model without sampling it."""
+
+import numpy as np
+from pytensor.compile.mode import Mode
+
+from fertzoo.inference.density import Density
+from fertzoo.likelihoods.design import design_of
+
+INTERPRETED = Mode("py", None)
+
+
+def at_random_point(model, seed=0):
+    """The compiled density, a position near its centre, and the draws that the position means."""
+    design = design_of(model)
+    density = Density.of(model, design.effects)
+    centre = density.starts(design.start())[0]
+    position = centre + np.random.default_rng(seed).normal(0, 0.3, centre.size)
+    fixed = {x.name: x.get_value()[None] for x in model.data_vars if x.name in design.parameters}
+    return density, position, {**fixed, **density.unpack(position[None])}
+
+
+def pymc_logp(density, position, terms=None):
+    """PyMC's own log density at a position, run by PyTensor."""
+    model = density.model
+    parts = np.split(position, np.cumsum([block.size for block in density._centre])[:-1])
+    point = {
+        model.rvs_to_values[variable].name: part.reshape(block.shape)
+        for variable, part, block in zip(density.variables, parts, density._centre, strict=True)
+    }
+    options = dict(inputs=model.value_vars, mode=INTERPRETED, on_unused_input="ignore")
+    with np.errstate(all="ignore"):
+        return float(model.compile_fn(model.logp(terms), **options)(point))
+
+
+def slopes(function, position, step=1e-6):
+    steps = step * np.eye(len(position))
+    return np.array([function(position + h) - function(position - h) for h in steps]) / (2 * step)
+
+
+def check_native(model):
+    """The native density is PyMC's, and its gradient is its slope."""
+    density, position, _ = at_random_point(model)
+    logp, gradient = density.target(position)
+    assert density.target.table.size > 1, "the model fell back on PyTensor's compiler"
+    np.testing.assert_allclose(logp, pymc_logp(density, position), rtol=1e-8)
+    numeric = slopes(lambda x: density.target(x)[0], position)
+    np.testing.assert_allclose(gradient, numeric, rtol=1e-4, atol=1e-6 * (1 + abs(logp)))
+
+
+def covers(table, name, truth):
+    return table.loc[name, "lower"] <= truth <= table.loc[name, "upper"]
+
+
+def assert_recovered(fit, truth, within=3.3):
+    """Each true value lies within so many posterior SDs, which chance misses once in 1,000."""
+    summary = fit.summary()
+    for name, value in truth.items():
+        assert abs(summary.loc[name, "mean"] - value) < within * summary.loc[name, "sd"], summary
