@@ -56,3 +56,17 @@ def assert_recovered(fit, truth, within=3.3):
     summary = fit.summary()
     for name, value in truth.items():
         assert abs(summary.loc[name, "mean"] - value) < within * summary.loc[name, "sd"], summary
+
+
+def check_collapsed(model):
+    """The collapsed model has the plain one's density, also with a unit held out."""
+    design = design_of(model)
+    plain, position, _ = at_random_point(model)
+    collapsed = Density.of(design.model(collapsed=True), design.effects)
+    assert collapsed.target.table.size > 1
+    for data in (design.data(), design.data(held_out=0)):
+        for ours, theirs in zip(
+            *(d.with_data(data).target(position) for d in (collapsed, plain)), strict=True
+        ):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-8, atol=1e-8)
+    assert plain.with_data(data).target(position)[0] != plain.target(position)[0]

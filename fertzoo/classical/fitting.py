@@ -198,7 +198,7 @@ def _predictor(
             ),
         )
     else:
-        graph = curve(age + width / 2 * (integration == "midpoint"), **values)
+        graph = curve(age + width * (0.5 if integration == "midpoint" else 0.0), **values)
     return lambda sets: evaluate([graph], {symbols[name]: x for name, x in sets.items()})[0]
 
 

@@ -21,7 +21,7 @@ def rule_for(curve: Curve, order: int, widest: float) -> tuple[Array, Array]:
     """The nodes and weights for a curve: for a yearly one, a short rule for each half year."""
     if not curve.yearly:
         return gauss_legendre(order)
-    panels, (nodes, weights) = int(np.ceil(2 * widest)), gauss_legendre(3)
+    panels, (nodes, weights) = int(np.ceil(2 * widest)), gauss_legendre(2)
     return (np.arange(panels)[:, None] + nodes).ravel() / panels, np.tile(weights, panels) / panels
 
 

@@ -41,7 +41,11 @@ class RandomWalk:
         return p.smoothness[..., None] / self._waves[0]
 
     def _spread(self, p: Any) -> Tensor:
-        return pt.sqrt(1 + p.table.typical_births / self.size * self._prior_sd(p) ** 2)
+        """The prior SD of the waves as they are sampled: 1 at a smoothness of 1."""
+        # With plenty of births, overstating what they say does no harm, and understating it does.
+        each = p.table.births / self.size
+        information = each * (1 + each / 100) / self._waves[0] ** 2
+        return pt.sqrt((1 + information * p.smoothness[..., None] ** 2) / (1 + information))
 
     @property
     def bends(self) -> Parameter:

@@ -136,6 +136,7 @@ def _families(table: str) -> pd.DataFrame:
 _SLOW = "gamma", dict(total=4, shape=2, scale=1 / 0.15, onset=4)
 _LIVES = dict(min_age=4, max_age=41, mortality=0.06, dispersion=10)
 _COLCHERO = "Simulated with the slow species' parameters in Colchero (2025) Biometrics 81:ujaf081"
+_DOLPHINS = (0, 0.037, 0.157, 0.369, 0.543, 0.609, 0.570, 0.421, 0.205)  # no birth after one year
 _MADE_UP = "Simulated from made-up parameters"
 
 RECIPES |= {
@@ -195,7 +196,7 @@ RECIPES |= {
         "years",
         "Simulated sightings of dolphin mothers and calves over 24 years",
         "Simulated with the estimates of Arso Civil et al. (2017) Ecosphere 8:e01796",
-        partial(_from_simulator, "calving_histories", 60, 24),
+        partial(_from_simulator, "calving_histories", 60, 24, probabilities=_DOLPHINS),
     ),
     "colonies_simulated": (
         "aggregate",

@@ -39,9 +39,11 @@ def search(target: Target, starts: Sequence[Array], size: int, rng: np.random.Ge
         if modes and tried >= per_mode * len(modes):
             break
         start = starts[tried % len(starts)][:size] + (tried >= len(starts)) * rng.normal(size=size)
-        height, peak = _climb(objective, start)
+        height, peak = _climb(objective, start, np.eye(size))
         if np.isfinite(height) and not any(_within(peak, *mode[1:]) for mode in modes):
-            modes.append((height, peak, _spread(objective, peak)))
+            height, peak, factor = _summit(objective, height, peak)
+            if not any(_within(peak, *mode[1:]) for mode in modes):
+                modes.append((height, peak, factor))
     if not modes:
         raise FitError(
             "No parameter values were found under which the data are possible. Check that the "
@@ -53,18 +55,29 @@ def search(target: Target, starts: Sequence[Array], size: int, rng: np.random.Ge
     return Mixture(mass[kept] / mass[kept].sum(), peaks[kept], factors[kept])
 
 
-def _climb(objective: _Objective, start: Array) -> tuple[float, Array]:
+def _climb(objective: _Objective, start: Array, factor: Array) -> tuple[float, Array]:
+    """Go uphill, in the coordinates that `factor` gives."""
     first, _ = objective(start)
     if not np.isfinite(first):
         return -np.inf, start
 
-    def tamed(x: Array) -> tuple[float, Array]:
-        value, gradient = objective(x)  # the line search cannot back away from an infinity
-        return min(value, first + abs(first) + 1), gradient
+    def tamed(z: Array) -> tuple[float, Array]:
+        value, gradient = objective(start + factor @ z)
+        return min(value, first + abs(first) + 1), gradient @ factor  # no way back from an infinity
 
-    options = {"maxiter": 400, "maxcor": 20, "ftol": 1e-10, "gtol": 1e-2}
-    result = minimize(tamed, start, jac=True, method="L-BFGS-B", options=options)
-    return -result.fun, result.x
+    options = {"maxiter": 100, "maxcor": 20, "ftol": 1e-10, "gtol": 1e-2}
+    result = minimize(tamed, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
+    return -result.fun, start + factor @ result.x
+
+
+def _summit(objective: _Objective, height: float, peak: Array) -> tuple[float, Array, Array]:
+    """Climb on with the local curvature removed: a stall on a narrow ridge is not a mode."""
+    for _ in range(12):
+        factor, before = _spread(objective, peak), height
+        height, peak = _climb(objective, peak, factor)
+        if height - before < 0.01:
+            break
+    return height, peak, factor
 
 
 def _within(point: Array, mean: Array, factor: Array) -> bool:

@@ -154,7 +154,7 @@ def _within_ages(
     least = 1e-4 * (age.max() - age.min() + table["ibi"].min())
     low = age.min() - np.fmax((earliest.mean() - earliest.min()) / max(len(earliest) - 1, 1), least)
     high = np.fmax(
-        age.max() + max((age.max() - age.min()) / age.count(), least),
+        (age + table["_high"]).max() + max((age.max() - age.min()) / age.count(), least),
         table.get("exit_age", age).max(),
     )
     low, high = (

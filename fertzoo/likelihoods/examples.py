@@ -22,7 +22,7 @@ HUMAN_LIKE = Scales(
     mean_age=28.0,
     sd_age=6.0,
     peak_rate=0.17,
-    typical_births=100.0,
+    births=100.0,
 )
 
 

@@ -23,7 +23,7 @@ class Scales:
         mean_age: The mean age of those rates.
         sd_age: Their standard deviation.
         peak_rate: The height of a hump of that total and spread.
-        typical_births: The births that the table would hold if all rows were like a typical one.
+        births: The number of births.
     """
 
     min_age: float
@@ -36,7 +36,7 @@ class Scales:
     mean_age: float
     sd_age: float
     peak_rate: float
-    typical_births: float
+    births: float
 
     @classmethod
     def of(cls, rows: pd.DataFrame, min_age: float, max_age: float) -> Scales:
@@ -62,7 +62,7 @@ class Scales:
             mean_age=float(mean),
             sd_age=float(sd),
             peak_rate=float(mass.sum() / (3 * sd)),
-            typical_births=float(len(births) * np.exp(np.log(births + 0.5).mean())),
+            births=float(births.sum()),
         )
 
     def reaching(self, rows: pd.DataFrame, midpoint: bool) -> Scales:

@@ -185,7 +185,12 @@ class ScheduleDesign(Design):
         if self.curve.human_ages:
             (low, high), middle = self.curve.human_ages, start + width / 2
             before, after = map(source, ["stray_before", "stray_after"], self._strays["rate"])
-            rate = rate + before * (middle < low) + after * (middle >= high)
+            rate = (
+                rate
+                + before * (middle < low)
+                + after
+                * ((middle >= high) & (middle < source("stray_end", self.scales["breeding_end"])))
+            )
         return factor * rate
 
     @cached_property
@@ -203,7 +208,10 @@ class ScheduleDesign(Design):
         sums = pd.DataFrame(
             [
                 rows[side][["n_offspring", "n_parents"]].sum()
-                for side in (middle < low, middle >= high)
+                for side in (
+                    middle < low,
+                    (middle >= high) & (middle < self.scales["breeding_end"]),
+                )
             ]
         )
         return sums.assign(rate=(sums["n_offspring"] / sums["n_parents"]).fillna(0))

@@ -132,7 +132,7 @@ _NEGATIVE_MULTINOMIAL = Family(
     "NegativeMultinomial",
     logp=_negative_multinomial,
     dist=lambda mean, shape, parent, size: pm.Poisson.dist(
-        mean * pm.Gamma.dist(shape, shape, size=size)[..., parent], size=size
+        mean * pm.Gamma.dist(shape * pt.ones_like(mean), shape, size=size)[..., parent], size=size
     ),
 )
 

@@ -244,10 +244,8 @@ class Variation:
             return mean + (draws[f"{name}_group_sd"] * rng.normal(size=draws[name].shape[::-1])).T
 
         free = [name for name in declared if f"{name}_group_sd" in draws]
-        return {
-            **draws,
-            **_in_groups(curve, typical, priors, free, scatter).evaluate(curve.parameters),
-        }
+        varying = [name for name in curve.parameters if f"{name}_by_group" in draws]
+        return {**draws, **_in_groups(curve, typical, priors, free, scatter).evaluate(varying)}
 
     def _need_groups(self) -> None:
         if self.group is None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fertzoo.errors import InputError
-from fertzoo.tables.checks import identifiers, numbers, refuse
+from fertzoo.errors import InputError, warn
+from fertzoo.tables.checks import identifiers, listing, numbers, refuse
 from fertzoo.tables.columns import CHILDREN, Layout
 from fertzoo.tables.dates import in_years, parse_dates
 
@@ -49,13 +49,11 @@ def check_children(frame: pd.DataFrame, date_order: str | None = None) -> pd.Dat
         "is after the interview",
         "Leave it blank: the child was alive then.",
     )
-    refuse(
-        table,
-        low > interview - birth + ROUNDING,
-        "death_age_low",
-        "is more than the child's age at the interview",
-        fix,
-    )
+    if (early := low > interview - birth + ROUNDING).any():  # as rounding in a survey can make it
+        mothers = listing(table["mother_id"][early].unique())
+        warn(
+            f"The band of ages at death starts after the interview for children of {mothers}. They are taken to have died just before it."
+        )
     refuse(
         table,
         (high < low) | (high.notna() & low.isna()),
@@ -86,7 +84,10 @@ def follow_up(table: pd.DataFrame) -> pd.DataFrame:
     """
     birth, death, interview, low, high = _times(table)
     since = (interview - birth).clip(lower=0)
-    low, high = low.where(death.isna()), np.fmin(high, since).where(low.notna() & death.isna())
+    low, high = (
+        np.minimum(low, since).where(death.isna()),
+        np.fmin(high, since).where(low.notna() & death.isna()),
+    )
     at_death = (death - birth).clip(lower=0).fillna((low + high) / 2)
     columns = {
         "age": at_death.fillna(since).round(7),

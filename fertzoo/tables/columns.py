@@ -11,6 +11,9 @@ import pandas as pd
 from fertzoo.errors import InputError
 
 
+_COUNTS = {"n_parents", "n_offspring", "exposure"}
+
+
 @dataclass(frozen=True)
 class Layout:
     """A kind of table: its standard columns, each with its synonyms, separated by spaces."""
@@ -26,7 +29,10 @@ class Layout:
         for standard, synonyms in {**self.required, **self.optional}.items():
             exact = [name for name in frame if simplify(name) == simplify(standard)]
             known = {simplify(synonym) for synonym in synonyms.split()}
-            found[standard] = exact or [name for name in frame if simplify(name) in known]
+            names = exact or [name for name in frame if simplify(name) in known]
+            if len(names) > 1 and standard in _COUNTS:  # a column of names is no rival
+                names = [name for name in names if _holds_numbers(frame[name])] or names
+            found[standard] = names
         return found
 
     def missing(self, frame: pd.DataFrame) -> list[str]:
@@ -53,6 +59,10 @@ class Layout:
             renames.update(dict.fromkeys(names, standard))
         others = [name for name in frame if name not in renames]
         return frame[[*renames, *others]].rename(columns=renames).copy()
+
+
+def _holds_numbers(column: pd.Series) -> bool:
+    return bool(pd.to_numeric(column[:50].astype(object), errors="coerce").notna().any())
 
 
 def simplify(name: object) -> str:

@@ -85,6 +85,8 @@ def seasons_to_fit(
     table = with_shifts(table, age_sd)
     low, high, _ = age_range(table, min_age, max_age, exempt=table["_sd"] > 0)
     end = table["age"] + table["width"]
+    if max_age is None:  # leave the oldest mothers room to be older
+        high = max(high, float((end + table["_high"])[table["n_offspring"] > 0].max()))
     table = confine(table, table["n_offspring"] > 0, end, low, high)
     slack = 1e-6 * table["width"]
     inside = (end + table["_high"] > low + slack) & (table["age"] + table["_low"] < high - slack)
