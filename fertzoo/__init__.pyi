@@ -11,6 +11,7 @@ from .classical.success import reproductive_success as reproductive_success
 from .comparison.fits import Fits as Fits
 from .comparison.many import fit_many as fit_many
 from .comparison.ranking import compare as compare
+from .comparison.saving import load as load
 from .curves.prior import Prior as Prior
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataWarning as DataWarning

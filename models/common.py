@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import fertzoo as fz
 from fertzoo.datasets.download import Remote
+from fertzoo.tables.files import read_r
 
 OUTPUT = Path(__file__).parent / "output"
 
@@ -30,8 +31,6 @@ def extract(name):
 
 def colchero_population(kind):
     """The 2,000 individuals that Colchero simulated: their "seasons" or "events", and their lives."""
-    import rdata
-
     name, sha256 = {
         "seasons": ("Simp", "d67952447a2f0af0b01ef237ed5a2d4e4a71b68c916b755f2e2c0f50bdde2c02"),
         "events": ("Ext", "0a3a454d2141dd363db3a05efa7cc9b2f8070125f243af804b5a57a7871843ab"),
@@ -40,9 +39,7 @@ def colchero_population(kind):
     file = Remote(
         "fercol/BaFTAreprodCode", commit, f"data/simData{name}SlowSps.RData", sha256
     ).fetch()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        tables = rdata.read_rda(file)
+    tables = read_r(file)
     return tables["reprdat"].rename(columns=str), tables["longdat"].rename(columns=str)
 
 

@@ -56,7 +56,7 @@ def test_brostroms_estimates(real_data):
 
 
 def test_a_human_schedule_is_not_for_marmosets(marmosets):
-    with pytest.raises(fz.InputError, match="human schedule.*from about 2 to 15"):
+    with pytest.raises(fz.InputError, match=r"human schedule.*from about 2 to 15"):
         fz.fit(marmosets, "schmertmann")
 
 

@@ -67,7 +67,7 @@ def test_dates_count_days():
     tables = fz.tables.from_studbook(book)
     days = (pd.Timestamp("2004-04-03") - pd.Timestamp("2000-03-25")).days
     assert tables.events["age"].iloc[0] == pytest.approx(days / 365.25)
-    with pytest.raises(fz.InputError, match="day or the month first.*date_order"):
+    with pytest.raises(fz.InputError, match=r"day or the month first.*date_order"):
         fz.tables.from_studbook(book.assign(Born=["05/03/2000", "03/04/2004"]))
 
 

@@ -23,7 +23,8 @@ from fertzoo.likelihoods.scales import Scales
 from fertzoo.likelihoods.schedule import check_ages_suit, count_nodes
 from fertzoo.results.traits import traits_of
 from fertzoo.tables.aggregate import check_aggregate, check_rates, rows_to_fit
-from fertzoo.tables.columns import AGGREGATE, as_frame
+from fertzoo.tables.columns import AGGREGATE
+from fertzoo.tables.tidy import tidy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -123,7 +124,7 @@ def least_squares(
     """
     curve = curves.get(curve)
     check_choice("integration", integration, ["quadrature", "midpoint", "point"])
-    rows, low, high, notes = rows_to_fit(_as_counts(as_frame(data, columns)), min_age, max_age)
+    rows, low, high, notes = rows_to_fit(_as_counts(tidy(data, columns)), min_age, max_age)
     scales = Scales.of(rows, low, high).reaching(rows, integration != "quadrature")
     check_ages_suit(curve, asdict(scales))
     fixed = check_priors(fixed, curve.parameters)

@@ -11,14 +11,14 @@ import pandas as pd
 from fertzoo.errors import InputError, warn
 from fertzoo.likelihoods import formulas
 from fertzoo.results.timing import kaplan_meier
-from fertzoo.tables.children import ROUNDING, check_children, check_mothers, follow_up
-from fertzoo.tables.columns import as_frame
+from fertzoo.tables.children import MOTHERS, ROUNDING, check_children, check_mothers, follow_up
+from fertzoo.tables.tidy import tidy
 
 RETROSPECTIVE = ["lifetime_retrospective", "kaplan_meier", "traditional"]
 
 
 def _children(births: pd.DataFrame, date_order: str | None) -> pd.DataFrame:
-    return follow_up(check_children(as_frame(births), date_order))
+    return follow_up(check_children(tidy(births), date_order))
 
 
 def women_of(
@@ -27,7 +27,7 @@ def women_of(
     """The children's follow-up, and the women by their id, with `age` where it is known."""
     children = _children(births, date_order)
     if mothers is not None:
-        return children, check_mothers(as_frame(mothers), children, date_order)
+        return children, check_mothers(tidy(mothers, layout=MOTHERS), children, date_order)
     return children, pd.DataFrame(
         {"age": np.nan}, pd.Index(children["mother_id"].unique(), name="mother_id")
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -115,6 +116,23 @@ class Fits(Mapping[Any, Fit]):
         return plots.groups(
             {f"{group}: {fit.name}": fit for group, fit in leading.items()}, **options
         )
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write all the fits to one NetCDF file; see `Fit.save`."""
+        from fertzoo.comparison.saving import save
+
+        save(self, path)
+
+    def report(self, path: str | PathLike[str], *, title: str = "Age-specific fertility") -> None:
+        """Write one self-contained HTML page: results, ranking, checks, data and methods."""
+        from fertzoo.plots.report import write_report
+
+        write_report(self, path, title)
+
+    def _repr_html_(self) -> str:
+        from fertzoo.plots.report import view
+
+        return view("fits", self)
 
     def __repr__(self) -> str:
         failed = f"; failed: {listing(self.failures)}" if self.failures else ""

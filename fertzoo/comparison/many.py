@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from fertzoo import curves as zoo
 from fertzoo.comparison.fits import Fits
+from fertzoo.comparison.store import Store, fetch, keep
 from fertzoo.curves.curve import Curve
 from fertzoo.errors import FertzooWarning, InputError, warn
 from fertzoo.inference.fitting import Seed, fit_design, resolve_seed, split_options, warn_about
@@ -23,7 +26,7 @@ from fertzoo.likelihoods.formulas import check_covariates
 from fertzoo.likelihoods.schedule import Unsuitable
 from fertzoo.likelihoods.waiting import WAITING
 from fertzoo.results.fit import Fit
-from fertzoo.tables.columns import as_frame
+from fertzoo.tables.tidy import tidy
 
 Curves = str | Curve | Iterable[str | Curve] | None
 
@@ -34,6 +37,7 @@ def fit_many(
     *,
     by: str | Sequence[str] | None = None,
     executor: Any = None,
+    store: str | PathLike[str] | None = None,
     random_seed: Seed = None,
     progressbar: bool | None = None,
     **options: Any,
@@ -47,6 +51,8 @@ def fit_many(
             shortlist is of waiting times, or for calving histories of random effects.
         by: One or more columns whose groups are fitted apart.
         executor: A `concurrent.futures` executor or a Dask client; by default this machine's cores.
+        store: A folder in which each fit is saved as it ends. A later call takes from it the fits
+            of the same data, model, settings and seed, which is 0 there unless you give one.
         random_seed: Each fit is the one that `fit` gives with this seed, wherever it runs.
         progressbar: By default shown in a terminal or a notebook.
         **options: As for `fit`. A prior applies to every curve that has its parameter.
@@ -54,9 +60,12 @@ def fit_many(
     request, options = split_options(options)
     if executor is not None and request.cores is None:
         request = replace(request, cores=1)
-    seed, keys = resolve_seed(random_seed), [by] if isinstance(by, str) else list(by or [])
-    frame = as_frame(data, options.pop("columns", None))
-    if not (curves is None or isinstance(curves, str) and curves == "all"):
+    seed, keys = (
+        resolve_seed(0 if store and random_seed is None else random_seed),
+        [by] if isinstance(by, str) else list(by or []),
+    )
+    frame = tidy(data, options.pop("columns", None))
+    if not (curves is None or (isinstance(curves, str) and curves == "all")):
         curves = [
             zoo.get(curve) for curve in ([curves] if isinstance(curves, str | Curve) else curves)
         ]
@@ -64,11 +73,24 @@ def fit_many(
         _grouped(frame, keys, curves, options) if keys else (_designs(frame, curves, options), {})
     )
 
+    paths, outcomes = {}, {}
+    if store is not None:
+        folder = Store(Path(store).expanduser(), request, seed)
+        paths = {key: folder.path_of(design) for key, design in designs.items()}
+        outcomes = {key: fit for key, path in paths.items() if (fit := fetch(path))}
     jobs = {
         key: partial(fit_design, design, request, seed, Progress())
         for key, design in designs.items()
+        if key not in outcomes
     }
-    outcomes = run_jobs(jobs, "Fitting", executor, progressbar)
+    done = outcomes | run_jobs(
+        jobs,
+        "Fitting",
+        executor,
+        progressbar,
+        lambda key, fit: keep(fit, paths[key]) if paths else None,
+    )
+    outcomes = {key: done[key] for key in designs}
     fits = {
         key: replace(x, _design=designs[key]) for key, x in outcomes.items() if isinstance(x, Fit)
     }

@@ -14,6 +14,10 @@ from fertzoo._graphs import Array
 from fertzoo.comparison.criteria import scores
 from fertzoo.errors import InputError, warn
 from fertzoo.results.fit import Fit
+from fertzoo.tables.checks import listing
+
+# Under this difference in elpd the standard error is unreliable, and the difference too small to matter.
+_NEGLIGIBLE = 4
 
 
 def compare(
@@ -119,3 +123,24 @@ def stacking_weights(loo: Array, eligible: Array) -> Array:
     weights = np.zeros(len(loo))
     weights[eligible] = np.where(best > 1e-9, best, 0)
     return np.asarray(weights / weights.sum())
+
+
+def reading_of(ranking: pd.DataFrame) -> str:
+    """Whether the differences in a ranking matter."""
+    trusted, failed = ranking[ranking["converged"]], ranking.index[~ranking["converged"]]
+    if trusted.empty:
+        return "No fit converged, so the ranking cannot be trusted."
+    best, behind = trusted.index[0], trusted["elpd_diff"] - trusted["elpd_diff"].iloc[0]
+    close = (behind < _NEGLIGIBLE) | (behind < 2 * trusted["dse"])
+    rivals, beaten = trusted.index[close][1:], trusted.index[~close]
+    sentences = [
+        (len(trusted) > 1, f"{best} predicts new data best."),
+        (len(trusted) == 1, f"{best} has no converged rival here."),
+        (
+            len(rivals),
+            f"The data cannot tell it from {listing(rivals, 30)}: the gap is under 4, or under twice its standard error.",
+        ),
+        (len(beaten), f"It is clearly better than {listing(beaten, 30)}."),
+        (len(failed), f"{listing(failed, 30)} did not converge, and should be ignored."),
+    ]
+    return " ".join(sentence for applies, sentence in sentences if applies)

@@ -92,5 +92,10 @@ class Curve:
 
         return super().__reduce_ex__(protocol) if self.family == "custom" else (get, (self.name,))
 
+    def _repr_html_(self) -> str:
+        from fertzoo.plots.report import view
+
+        return view("curve", self)
+
     def __repr__(self) -> str:
         return f"<Curve {self.name}({', '.join(self.parameters)})>"

@@ -25,13 +25,14 @@ class Prior:
         object.__setattr__(self, "arguments", arguments)
 
     def __repr__(self) -> str:
-        shown = (f", {name}={_short(value)}" for name, value in self.arguments.items())
+        shown = (f", {name}={short(value)}" for name, value in self.arguments.items())
         return f"Prior({self.distribution!r}{''.join(shown)})"
 
 
-def _short(value: Any) -> str:
+def short(value: Any) -> str:
+    """A number or a list of numbers, to four digits."""
     if isinstance(value, float):
         return f"{value:.4g}"
     if isinstance(value, list | tuple | np.ndarray) and np.ndim(value):
-        return f"[{', '.join(map(_short, value))}]"
+        return f"[{', '.join(map(short, value))}]"
     return str(value)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from functools import partial
 
 import pandas as pd
 
 from fertzoo.datasets.dataset import Dataset
 from fertzoo.datasets.download import Remote
+from fertzoo.tables.files import read_r
 
 _BAFTA = partial(Remote, "fercol/BaFTA", "63223a7a701d3b7082a6a84bc8c343661dd1daaf")
 _LIONS = _BAFTA(
@@ -49,11 +49,7 @@ _PACKER = (
 
 
 def _r_table(remote: Remote) -> pd.DataFrame:
-    import rdata
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Unknown encoding")
-        (table,) = rdata.read_rda(remote.fetch()).values()
+    (table,) = read_r(remote.fetch()).values()
     return pd.DataFrame(table).rename(columns=str).reset_index(drop=True)
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -75,15 +76,8 @@ class Density:
                 "Every parameter is fixed, so there is nothing to estimate. Free one in priors=."
             )
         variables = sorted(model.free_RVs, key=lambda variable: variable.name in effects)
-        observed = [model.rvs_to_values[variable] for variable in model.observed_RVs]
-        named = [*variables, *model.deterministics, *model.observed_RVs, *model.potentials]
-        data = shared_inputs([*named, *observed])
-        key = (
-            outline([*named, *observed], lambda op: getattr(op, "family", op), data),
-            tuple(variable.name for variable in [*named, *data]),
-            tuple(model.rvs_to_transforms[variable] for variable in variables),
-            len(model.potentials),
-        )
+        structure, data = _structure(model, variables, lambda op: op)
+        key = structure, tuple(model.rvs_to_transforms[variable] for variable in variables)
         with COMPILER_LOCK:
             if key not in _PROGRAMS:
                 _PROGRAMS[key] = _compile(model, variables, data)
@@ -147,6 +141,32 @@ class Density:
             )
             for name, x in zip(self.program.outputs, results, strict=True)
         }
+
+
+def _structure(
+    model: pm.Model, variables: list[Tensor], name_op: Callable[[Any], Any]
+) -> tuple[Any, list[Tensor]]:
+    """A model's graph without its data, and the data."""
+    observed = [model.rvs_to_values[variable] for variable in model.observed_RVs]
+    named = [*variables, *model.deterministics, *model.observed_RVs, *model.potentials]
+    data = shared_inputs([*named, *observed])
+    graph = outline(
+        [*named, *observed], lambda op: getattr(op, "family", None) or name_op(op), data
+    )
+    return (
+        graph,
+        tuple(variable.name for variable in [*named, *data]),
+        len(model.potentials),
+    ), data
+
+
+def fingerprint(model: pm.Model) -> str:
+    """A hash of a model's graph and data, which is the same in every process."""
+    structure, data = _structure(model, model.free_RVs, str)
+    digest = hashlib.sha256(repr(structure).encode())
+    for variable in data:
+        digest.update(np.ascontiguousarray(variable.get_value(borrow=True)))
+    return digest.hexdigest()
 
 
 def _flatten(blocks: Sequence[Array]) -> Array:

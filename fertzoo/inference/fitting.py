@@ -106,7 +106,7 @@ def _fit_and_warn(
 
 def warn_about(result: Fit, name: str) -> None:
     """Say what is wrong with a fit, if anything."""
-    for caution in result._design.cautions(result._draws):
+    for caution in result._cautions():
         warn(caution)
     if not result.converged:
         warn(result.diagnostics.warning(name), ConvergenceWarning)

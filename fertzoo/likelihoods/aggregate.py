@@ -30,7 +30,7 @@ from fertzoo.likelihoods.schedule import DISPERSION, INTEGRATIONS, ScheduleDesig
 from fertzoo.likelihoods.variation import Covariates, Variation
 from fertzoo.tables.aggregate import check_aggregate, rows_to_fit
 from fertzoo.tables.checks import refuse
-from fertzoo.tables.columns import as_frame
+from fertzoo.tables.tidy import tidy
 
 _FAMILIES = {"negative_binomial": NEGATIVE_BINOMIAL, "poisson": POISSON, "binomial": BINOMIAL}
 
@@ -168,7 +168,7 @@ def aggregate_design(
     check_choice("likelihood for births by age:", likelihood, _FAMILIES)
     check_choice("integration", integration, INTEGRATIONS)
     check_choice("exposure", exposure, ["time", "heads"])
-    table = check_aggregate(as_frame(data, columns), repeats=bool(covariates or group))
+    table = check_aggregate(tidy(data, columns), repeats=bool(covariates or group))
     if exposure == "heads":
         table["n_parents"] *= table["width"]
     rows, low, high, notes = rows_to_fit(table, min_age, max_age)

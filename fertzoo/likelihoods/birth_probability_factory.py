@@ -18,7 +18,7 @@ from fertzoo.likelihoods.priors import Priors
 from fertzoo.likelihoods.scales import Scales
 from fertzoo.likelihoods.schedule import sum_by_age
 from fertzoo.tables.checks import refuse
-from fertzoo.tables.columns import as_frame
+from fertzoo.tables.tidy import tidy
 from fertzoo.tables.years import check_years, labelled, usable_years
 
 _EFFECTS = {"female": "female", "parent": "female", "parent_id": "female", "year": "year"}
@@ -62,7 +62,8 @@ def birth_probability_design(
     ]:
         if not (isinstance(value, int | np.integer) and value >= 1):
             raise InputError(f"{name} must be a whole number of years, 1 or more, not {value!r}.")
-    table = check_years(as_frame(data, columns))
+    frame = tidy(data, columns)
+    table = check_years(frame)
     histories = usable_years(table, min_interval, gaps, horizon)
     rows = numbered(labelled(histories.rows, table))
     scales = {
@@ -85,7 +86,7 @@ def birth_probability_design(
         table=rows,
         likelihood="birth_probability",
         scales=scales,
-        notes=tuple(histories.notes),
+        notes=(*frame.attrs["notes"], *histories.notes),
         random_effects=tuple(sorted({_EFFECTS[name] for name in named})),
         horizon=int(horizon or rows["yspb"].max()),
         formula=covariates,

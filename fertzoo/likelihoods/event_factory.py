@@ -27,8 +27,9 @@ from fertzoo.likelihoods.variation import Covariates, Variation
 from fertzoo.tables.ages import AgeSd, confine, with_shifts
 from fertzoo.tables.aggregate import check_limits, refuse_birthless
 from fertzoo.tables.checks import refuse
-from fertzoo.tables.columns import EVENTS, INTERVALS, as_frame
+from fertzoo.tables.columns import EVENTS, INTERVALS
 from fertzoo.tables.events import check_events
+from fertzoo.tables.tidy import tidy
 
 
 def event_design(
@@ -65,7 +66,7 @@ def event_design(
         max_age: By default the last age at which anyone was followed.
         integration: Has no effect, since events have exact ages.
     """
-    frame = as_frame(data, columns)
+    frame = tidy(data, columns)
     check_choice("integration", integration, INTEGRATIONS)
     chosen = curves.get("gamma" if curve is None else curve)
     if EVENTS.missing(frame) and not INTERVALS.missing(frame):
@@ -110,7 +111,7 @@ def event_design(
         scales=_scales(table, likelihood, low, high, gestation),
         nodes=1,
         variation=variation,
-        notes=tuple(notes),
+        notes=(*frame.attrs["notes"], *notes),
     ).with_priors(priors)
 
 

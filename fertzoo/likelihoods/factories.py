@@ -16,8 +16,8 @@ from fertzoo.likelihoods.birth_probability_factory import birth_probability_desi
 from fertzoo.likelihoods.design import Design
 from fertzoo.likelihoods.event_factory import event_design
 from fertzoo.likelihoods.seasons import season_design
-from fertzoo.tables.columns import as_frame
 from fertzoo.tables.kinds import recognise
+from fertzoo.tables.tidy import tidy
 
 P = ParamSpec("P")
 
@@ -58,7 +58,7 @@ _ELSEWHERE = {
 
 def design_for(data: pd.DataFrame, curve: str | Curve | None, **options: Any) -> Design:
     """The design that suits a table."""
-    frame = as_frame(data, options.pop("columns", None))
+    frame = tidy(data, options.pop("columns", None))
     layout = recognise(frame)
     if layout.kind in _ELSEWHERE:
         layout.standardise(frame)

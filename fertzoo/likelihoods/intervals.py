@@ -267,5 +267,5 @@ def bare_interval_design(
         waiting=waiting,
         gestation=gestation,
         scales=scales,
-        notes=tuple(notes),
+        notes=(*frame.attrs["notes"], *notes),
     ).with_priors(priors)

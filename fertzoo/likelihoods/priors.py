@@ -143,7 +143,9 @@ def declare(
             model.add_coord(dims, np.arange(parameter.size))
         rule = priors[name] if name in priors else parameter.default(p)
         if isinstance(rule, Prior):
-            return _random_variable(name, rule, parameter, dims)
+            variable = _random_variable(name, rule, parameter, dims)
+            variable.tag.prior = _within_support(rule, parameter)[0]
+            return variable
         value = tensor(rule)
         if value in dependents([value], model.free_RVs):
             return pm.Deterministic(name, value, dims=dims)

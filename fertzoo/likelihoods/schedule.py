@@ -79,8 +79,8 @@ class ScheduleDesign(Design):
         """Groups are searched and decorrelated like any other parameter, unless there are many."""
         quantities = [*self.curve.parameters, *self.curve.helpers]
         size = len(self.variation.groups) * self._count_parameters(self.curve.parameters)
-        many = [f"{name}_by_group_raw" for name in quantities if size > 200]
-        return [*super().effects, *self.variation.group_sds(self.curve), *many]
+        own = [f"{name}_{end}" for name in quantities for end in ("by_group_raw", "group_sd")]
+        return [*super().effects, *(own if size > 200 else [])]
 
     @property
     def age_range(self) -> tuple[float, float]:

@@ -37,8 +37,8 @@ from fertzoo.likelihoods.season_models import SEASON_MODELS, SeasonModel, frailt
 from fertzoo.likelihoods.variation import Covariates, Variation
 from fertzoo.tables.ages import AgeSd
 from fertzoo.tables.checks import refuse
-from fertzoo.tables.columns import as_frame
 from fertzoo.tables.seasons import check_seasons, seasons_to_fit
+from fertzoo.tables.tidy import tidy
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -351,9 +351,8 @@ def season_design(
     curve = curves.get(curve)
     check_choice("likelihood for individual seasons:", likelihood, SEASON_MODELS)
     check_choice("integration", integration, INTEGRATIONS)
-    rows, low, high, notes = seasons_to_fit(
-        check_seasons(as_frame(data, columns)), min_age, max_age, age_sd
-    )
+    frame = tidy(data, columns)
+    rows, low, high, notes = seasons_to_fit(check_seasons(frame), min_age, max_age, age_sd)
     if likelihood == "binomial":
         refuse(
             rows,
@@ -376,5 +375,5 @@ def season_design(
         nodes=-(-nodes // 3) if rows["_sd"].any() else nodes,
         variation=variation,
         season=season,
-        notes=tuple(notes),
+        notes=(*frame.attrs["notes"], *notes),
     ).with_priors(priors)

@@ -129,7 +129,7 @@ class Variation:
 
         def scatter(name: str, mean: Tensor, unit: Tensor) -> Tensor:
             information = (precision[:, None] if mean.ndim else precision) / unit**2
-            return pooled(f"{name}_by_group", p[f"{name}_group_sd"], information, dims(name), mean)
+            return mean + pooled(f"{name}_by_group", p[f"{name}_group_sd"], information, dims(name))
 
         free = [variable.name for variable in model.free_RVs]
         own = _in_groups(curve, p, priors, free, scatter)

@@ -42,9 +42,9 @@ def trace(fit: Fit) -> Figure:
         title(left, name)
     axes[-1].set_xlabel("Draw")
     if fit.converged:
-        figure.suptitle(fit.name)
+        figure.suptitle(fit.name, parse_math=False)
     else:
-        figure.suptitle(f"{fit.name}: {NOT_CONVERGED}", color=ALARM)
+        figure.suptitle(f"{fit.name}: {NOT_CONVERGED}", color=ALARM, parse_math=False)
     return figure
 
 

@@ -46,7 +46,9 @@ def grid(
 def title(ax: Axes, text: str, converged: bool = True) -> None:
     """Name a panel, and mark it if its fit cannot be trusted."""
     text = text if converged else f"{text}: {NOT_CONVERGED}"
-    ax.set_title(text, loc="left", fontsize="medium", color=DATA if converged else ALARM)
+    ax.set_title(
+        text, loc="left", fontsize="medium", color=DATA if converged else ALARM, parse_math=False
+    )
 
 
 def band(ax: Axes, table: pd.DataFrame, label: str, color: str = MODEL) -> None:

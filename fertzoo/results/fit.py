@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -27,6 +28,7 @@ from fertzoo.results.diagnostics import Diagnostics
 from fertzoo.results.export import data_groups, predictive_groups
 from fertzoo.results.intervals import NOT_CONVERGED, interval_table, labelled
 from fertzoo.results.life_history import LifeHistory
+from fertzoo.results.priors import describe_priors
 from fertzoo.results.survivorship import Survivorship
 from fertzoo.results.timing import waiting_times, yearly_chances
 from fertzoo.results.traits import traits_of
@@ -36,6 +38,27 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 D = TypeVar("D", bound=Design)
+
+
+@dataclass(frozen=True)
+class Saved:
+    """What a file holds in place of a model, which is code.
+
+    Attributes:
+        groups: Those of `Fit.idata`.
+        priors: Those of `Fit.priors`.
+        traits: Their draws, for when the curve is missing.
+        edited: Whether the model was more than the factory made.
+        versions: Of the libraries that made the fit.
+        curve_check: Some values of a user's own curve.
+    """
+
+    groups: dict[str, xr.Dataset]
+    priors: dict[str, str]
+    traits: pd.DataFrame
+    edited: bool
+    versions: dict[str, str]
+    curve_check: list[float]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +79,7 @@ class Fit:
     fixed: Mapping[str, Any]
     _given_model: pm.Model | None = None
     _scores: dict[str, Array] = field(default_factory=dict)  # filled by the first comparison
+    _saved: Saved | None = None
 
     @property
     def name(self) -> str:
@@ -81,16 +105,48 @@ class Fit:
     @cached_property
     def model(self) -> pm.Model:
         """The PyMC model."""
+        if self._saved and self._saved.edited:
+            raise InputError(
+                "This fit's model was edited by hand, and code is not saved. Build it again to get it."
+            )
         return self._design.model() if self._given_model is None else self._given_model
+
+    @property
+    def priors(self) -> pd.Series:
+        """How each parameter gets its value, with the numbers that the table gave the defaults."""
+        described = (
+            self._saved.priors
+            if self._saved
+            else describe_priors(self.model, list(self._design.parameters))
+        )
+        return pd.Series(described, name="prior")
 
     @cached_property
     def idata(self) -> Any:
-        """The draws in ArviZ's container, with the pointwise log likelihood."""
+        """The draws in ArviZ's container, with the pointwise log likelihood unless it is huge."""
+        return _compat.inference_data(
+            {name: group.copy() for name, group in self._groups().items()}
+        )
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        if self._saved:
+            return self._saved.groups
         predictive = predictive_groups(
             self._design, self._posterior, self._draws, self.settings["random_seed"]
         )
-        drawn = {"posterior": self._posterior.copy(), "sample_stats": self._statistics.copy()}
-        return _compat.inference_data({**drawn, **predictive, **data_groups(self.model)})
+        return {
+            "posterior": self._posterior,
+            "sample_stats": self._statistics,
+            **predictive,
+            **data_groups(self.model),
+        }
+
+    @property
+    def _lacks_curve(self) -> bool:
+        return getattr(getattr(self._design, "curve", None), "family", None) == "missing"
+
+    def _cautions(self) -> list[str]:
+        return self._design.cautions(self._draws)
 
     @cached_property
     def _draws(self) -> dict[str, Array]:
@@ -235,6 +291,8 @@ class Fit:
         design = self._design
         if not isinstance(design, ScheduleDesign):
             return _by_draw(design.own_traits(self._draws, **options))
+        if self._saved and self._lacks_curve and not options:
+            return self._saved.traits.copy()
         draws = self._at(**options)
         return _by_draw(
             {
@@ -393,6 +451,26 @@ class Fit:
         from fertzoo.plots.kinds import plot_fit
 
         return plot_fit(self, kind, **options)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one NetCDF file, which `fertzoo.load` and ArviZ read.
+
+        The fit is scored first, exact refits included, so that the file needs no sampling later.
+        """
+        from fertzoo.comparison.saving import save
+
+        save(self, path)
+
+    def report(self, path: str | PathLike[str], *, title: str = "Age-specific fertility") -> None:
+        """Write one self-contained HTML page; see `Fits.report`."""
+        from fertzoo.comparison.fits import Fits
+
+        Fits({self.name: self}).report(path, title=title)
+
+    def _repr_html_(self) -> str:
+        from fertzoo.plots.report import view
+
+        return view("fit", self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), tuple(vars(replace(self)).values())  # without what is cached

@@ -65,7 +65,6 @@ def design_study(
     Each combination of the first three arguments is simulated `replicates` times and fitted without
     random effects, as the simulated females have none. The rest go to `calving_histories`.
     """
-
     truth = expected_ibi(probabilities)["expected_ibi"]
     designs = list(
         itertools.product(*(np.atleast_1d(x).tolist() for x in (n_females, years, sighting)))

@@ -2,5 +2,6 @@
 
 from fertzoo.tables.ages import age_bounds
 from fertzoo.tables.studbook_tables import Studbook, from_studbook
+from fertzoo.tables.writing import write_csv
 
-__all__ = ["Studbook", "age_bounds", "from_studbook"]
+__all__ = ["Studbook", "age_bounds", "from_studbook", "write_csv"]

@@ -11,6 +11,7 @@ from fertzoo.errors import InputError, warn
 from fertzoo.tables.age_groups import read_age_groups
 from fertzoo.tables.checks import listing, numbers, refuse
 from fertzoo.tables.columns import AGGREGATE, RATES
+from fertzoo.tables.limits import MOST_AGES, check_size
 
 _ROUNDING = 1e-6  # of an age, relative to the width of its interval
 FEWEST_ROWS = 3
@@ -45,6 +46,7 @@ def with_age_groups(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_intervals(table: pd.DataFrame, repeats: bool) -> pd.DataFrame:
+    check_size(table["age"].nunique(), MOST_AGES, "different ages")
     table = table.sort_values("age", kind="stable")
     if not repeats:
         refuse_repeats(table)
@@ -85,14 +87,21 @@ def check_limits(min_age: float | None, max_age: float | None) -> None:
             raise InputError(f"{name} must be a finite number, not {limit!r}.")
 
 
+def telling_columns(table: pd.DataFrame) -> list[str] | None:
+    """The fewest columns, up to three, that tell the rows of each age apart."""
+    others = [
+        name for name in table if name not in {*AGGREGATE.required, *AGGREGATE.optional, "rate"}
+    ]
+    others = [name for name in others if 1 < table[name].nunique() <= len(table) / 2][:12]
+    keys = (list(key) for size in (1, 2, 3) for key in itertools.combinations(others, size))
+    return next((key for key in keys if not table.duplicated(["age", *key]).any()), None)
+
+
 def refuse_repeats(table: pd.DataFrame) -> None:
     """Refuse an age with several rows, and name the columns that tell them apart."""
     if not table["age"].duplicated().any():
         return
-    others = [name for name in table if name not in {*AGGREGATE.required, *AGGREGATE.optional}]
-    keys = [[name] for name in others if 1 < table[name].nunique() <= len(table) / 2]
-    keys += [a + b for a, b in itertools.combinations(keys, 2)]
-    key = next((key for key in keys if not table.duplicated(["age", *key]).any()), None)
+    key = telling_columns(table)
     column = "COLUMN" if key is None else repr(key[0] if len(key) == 1 else key)
     remedy = (
         f"If these are several populations, fit them apart with fit_many(by={column}) or pool them "

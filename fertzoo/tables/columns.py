@@ -10,7 +10,6 @@ import pandas as pd
 
 from fertzoo.errors import InputError
 
-
 _COUNTS = {"n_parents", "n_offspring", "exposure"}
 
 
@@ -206,3 +205,16 @@ CHILDREN = Layout(
     },
     optional={"death_date": "death died dod", "death_age_low": "", "death_age_high": ""},
 )
+
+_LAYOUTS = [AGGREGATE, RATES, SEASONS, EVENTS, INTERVALS, YEARS, STUDBOOK, CHILDREN]
+KNOWN_NAMES = {
+    simplify(name)
+    for layout in _LAYOUTS
+    for standard, synonyms in {**layout.required, **layout.optional}.items()
+    for name in [standard, *synonyms.split()]
+}
+NAMES = {"parent_id", "id", "mother", "mother_id"}  # these stay text: 007 is not 7
+NUMBERS = {
+    "age", "n_parents", "n_offspring", "width", "rate", "observed_fraction", "age_low", "age_high", "age_sd",
+    "ibi", "exit_age", "year", "death_age_low", "death_age_high", "lx", "n_deaths", "exposure",
+}  # fmt: skip

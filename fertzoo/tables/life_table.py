@@ -9,6 +9,7 @@ from fertzoo.errors import InputError
 from fertzoo.tables.aggregate import with_age_groups
 from fertzoo.tables.checks import numbers, refuse
 from fertzoo.tables.columns import AGE, AGGREGATE, Layout, as_frame
+from fertzoo.tables.tidy import tidy
 
 SURVIVORSHIP = Layout(
     "survivorship", "survivorship by age", required={"age": AGE, "lx": "survivorship survivors l"}
@@ -29,8 +30,8 @@ def check_life_table(survival: pd.DataFrame | pd.Series) -> pd.DataFrame:
     """`age` and `lx` from 1 down; or `age`, `width`, `n_deaths` and `exposure`."""
     if isinstance(survival, pd.Series):
         survival = pd.DataFrame({"age": survival.index, "lx": survival.to_numpy()})
-    frame = as_frame(survival)
-    layout = DEATHS if SURVIVORSHIP.missing(frame) else SURVIVORSHIP
+    layout = DEATHS if SURVIVORSHIP.missing(as_frame(survival)) else SURVIVORSHIP
+    frame = tidy(survival, layout=layout)
     table = with_age_groups(layout.standardise(frame))
     for name in layout.required:
         table[name] = numbers(table, name)

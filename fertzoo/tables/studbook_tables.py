@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from fertzoo.errors import InputError, warn
-from fertzoo.tables.columns import as_frame
 from fertzoo.tables.studbook import Problems, check_studbook, lives_and_births, on_one_clock
+from fertzoo.tables.tidy import tidy
 
 _SAME_LITTER = 7 / 365.25
 
@@ -64,9 +64,7 @@ def from_studbook(
     """
     if not width > 0:
         raise InputError("width must be positive.")
-    book, first, last, _ = on_one_clock(
-        check_studbook(as_frame(data, columns), date_order), start, end
-    )
+    book, first, last, _ = on_one_clock(check_studbook(tidy(data, columns), date_order), start, end)
     problems = Problems()
     females, births = lives_and_births(book, first, last, problems)
     births = problems.without(

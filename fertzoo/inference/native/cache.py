@@ -66,3 +66,9 @@ def write(key: str, payload: bytes) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         with written_whole(path) as draft:
             draft.write_bytes(_seal(path, payload) + payload)
+
+
+def clear() -> None:
+    """Remove every entry, and any draft that a killed process left."""
+    for file in [*entries(), *folder().glob(".*.part")]:
+        file.unlink(missing_ok=True)

@@ -37,7 +37,7 @@ def _where(
 
 
 def exp(b: ir.IRBuilder, x: Any) -> Any:
-    """Write x as k log(2) + r; then 2^k is a bit pattern, and exp(r) a short Taylor series."""
+    """Write x as k ln 2 + r; then 2^k is a bit pattern, and e^r a short Taylor series."""
     rounded = b.fadd(b.fmul(x, DOUBLE(1 / math.log(2))), DOUBLE(_ROUNDER))
     k = b.fsub(rounded, DOUBLE(_ROUNDER))
     r = b.fsub(b.fsub(x, b.fmul(k, DOUBLE(_LN2_HIGH))), b.fmul(k, DOUBLE(_LN2_LOW)))
@@ -48,7 +48,7 @@ def exp(b: ir.IRBuilder, x: Any) -> Any:
 
 
 def log(b: ir.IRBuilder, x: Any) -> Any:
-    """Write x as 2^k m with m near 1; then log(m) is the series of 2 atanh((m - 1)/(m + 1))."""
+    """Write x as 2^k m with m near 1; then ln m is the series of 2 atanh((m - 1)/(m + 1))."""
     bits = b.bitcast(x, INTEGER)
     k = b.ashr(b.sub(bits, INTEGER(_SQRT_HALF_BITS)), _MANTISSA_BITS)
     m = b.bitcast(b.sub(bits, b.shl(k, _MANTISSA_BITS)), DOUBLE)
@@ -62,7 +62,7 @@ def log(b: ir.IRBuilder, x: Any) -> Any:
 
 
 def log1p(b: ir.IRBuilder, x: Any) -> Any:
-    """log(1 + x), plus the part of x that the addition rounded away."""
+    """The log of 1 + x, plus the part of x that the addition rounded away."""
     u = b.fadd(x, DOUBLE(1))
     lost = b.fdiv(b.fsub(x, b.fsub(u, DOUBLE(1))), u)
     return b.fadd(log(b, u), b.select(b.fcmp_ordered("ord", lost, lost), lost, DOUBLE(0)))

@@ -31,7 +31,9 @@ def warp_code() -> str:
 
 
 def _code(function: Any, signature: Any) -> str:
-    compiled = numba.cfunc(signature, error_model="numpy", _nrt=False)(function)
+    compiled = numba.cfunc(
+        signature, error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=False
+    )(function)
     return str(compiled.inspect_llvm()).replace(compiled.native_name, "entry")
 
 
@@ -78,9 +80,10 @@ def _warped(n: int, z: Any, gradient: Any, logp: Any, table: Any) -> int:
         x[i], gradient[i] = z[i], 0.0
     for k in range(count):
         for i in range(d):
-            x[i], pull[i] = means[k * d + i], 0.0
+            row, product = (k * d + i) * d, 0.0
             for j in range(d):
-                x[i] += factors[(k * d + i) * d + j] * z[j]
+                product += factors[row + j] * z[j]
+            x[i], pull[i] = means[k * d + i] + product, 0.0
         if _call(table[0], n, x, slope, logp, _doubles(table[1])):
             continue
 
@@ -88,26 +91,31 @@ def _warped(n: int, z: Any, gradient: Any, logp: Any, table: Any) -> int:
         for c in range(count):
             term = log_heights[c]
             for i in range(d):
-                score[i] = 0.0
+                row, product = (c * d + i) * d, 0.0
                 for j in range(d):
-                    score[i] += inverses[(c * d + i) * d + j] * (x[j] - means[c * d + j])
-                term -= 0.5 * score[i] * score[i]
+                    product += inverses[row + j] * (x[j] - means[c * d + j])
+                score[i] = product
+                term -= 0.5 * product * product
             logq = max(logq, term) + math.log1p(math.exp(-abs(logq - term)))
             share = math.exp(term - logq)
             for j in range(d):
                 pull[j] *= 1 - share
-                for i in range(d):
-                    pull[j] += share * inverses[(c * d + i) * d + j] * score[i]
+            for i in range(d):
+                row, weight = (c * d + i) * d, share * score[i]
+                for j in range(d):
+                    pull[j] += weight * inverses[row + j]
 
         term = log_weights[k] + logp[0] - logq
         total = max(total, term) + math.log1p(math.exp(-abs(total - term)))
         share = math.exp(term - total)
-        for j in range(d):
+        for j in range(n):
             gradient[j] *= 1 - share
-            for i in range(d):
-                gradient[j] += share * factors[(k * d + i) * d + j] * (slope[i] + pull[i])
         for j in range(d, n):
-            gradient[j] += share * (slope[j] - gradient[j])
+            gradient[j] += share * slope[j]
+        for i in range(d):
+            row, weight = (k * d + i) * d, share * (slope[i] + pull[i])
+            for j in range(d):
+                gradient[j] += weight * factors[row + j]
 
     _free(work)
     for i in range(d):

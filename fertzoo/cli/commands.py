@@ -1,0 +1,179 @@
+"""The commands. They import PyMC only once there is something to fit."""
+
+from __future__ import annotations
+
+import contextlib
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from cyclopts import App, Parameter
+
+import fertzoo as fz
+from fertzoo.cli.options import Modelling, Output, Reading, names_in, say
+from fertzoo.errors import FitError, InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+app = App(
+    name="fertzoo",
+    help="Bayesian models of age-specific fertility. SOURCE is a file or the name of a data set.",
+    version=fz.__version__,
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+)
+Names = Annotated[list[str] | None, Parameter(consume_multiple=True)]
+
+
+def _show(table: pd.DataFrame, **options: Any) -> None:
+    def number(x: float) -> str:
+        return f"{x:.0f}" if abs(x) >= 1000 else f"{x:.4g}"
+
+    print(table.to_string(**{"float_format": number, **options}), end="\n\n")
+
+
+def _say_notes(*fits: fz.Fit) -> None:
+    for note in dict.fromkeys(note for result in fits for note in result.notes):
+        say(note)
+
+
+@app.command
+def curves() -> None:
+    """List the curves of the zoo."""
+    for name, row in fz.curves.catalogue().iterrows():
+        print(f"{name}({row['parameters']})\n    {row['description']}")
+
+
+@app.command
+def datasets() -> None:
+    """List the example data sets."""
+    for name, row in fz.datasets.catalogue().iterrows():
+        print(f"{name}\n    {row['description']}. {row['source']}.")
+
+
+@app.command
+def table(source: str, /, *, reading: Reading = Reading()) -> None:
+    """Print a table as it is understood, as CSV in the standard columns.
+
+    Args:
+        source: A file, or the name of a data set.
+    """
+    rows = reading.read(source)
+    for line in [f"Kind of table: {rows.attrs['kind']}, {len(rows)} rows.", *rows.attrs["notes"]]:
+        say(line)
+    print(fz.tables.write_csv(rows), end="")
+
+
+@app.command
+def fit(
+    source: str,
+    /,
+    *,
+    curve: str | None = None,
+    reading: Reading = Reading(),
+    model: Modelling = Modelling(),
+    output: Output = Output(),
+) -> None:
+    """Fit one model, and print its parameters and traits.
+
+    Args:
+        source: A file, or the name of a data set.
+        curve: A name from `fertzoo curves`; by default gamma, where the table needs a curve.
+    """
+    import pandas as pd
+
+    output.check(source)
+    result = fz.fit(reading.read(source), curve, **model.given())
+    _say_notes(result)
+    print(f"{repr(result).strip('<>')}, seed {result.settings['random_seed']}\n")
+    tables = {"parameter": result.summary(), "trait": result.traits()}
+    if result.groups:
+        tfr = {group: result.traits(group=group).loc["tfr"] for group in result.groups}
+        tables["tfr"] = pd.DataFrame(tfr).T.rename_axis("tfr by group")
+    for part in tables.values():
+        _show(part)
+    output.write(
+        result, pd.concat(tables, names=["kind", "name"]).assign(converged=result.converged), source
+    )
+
+
+@app.command
+def compare(
+    source: str,
+    /,
+    *,
+    curves: Names = None,
+    by: Names = None,
+    store: Path | None = None,
+    scheduler: str | None = None,
+    reading: Reading = Reading(),
+    model: Modelling = Modelling(),
+    output: Output = Output(),
+) -> None:
+    """Fit several curves and rank them, best first.
+
+    Args:
+        source: A file, or the name of a data set.
+        curves: Names, separated by commas or spaces, or `all`; by default a shortlist.
+        by: Columns whose groups are fitted apart.
+        store: A folder that keeps each fit, so that an interrupted run can go on.
+        scheduler: The address of a Dask scheduler to run the fits on.
+    """
+    output.check(source)
+    rows, names = reading.read(source), names_in(curves)
+    with _cluster(scheduler) as executor:
+        fits = fz.fit_many(
+            rows,
+            "all" if names == ["all"] else names,
+            by=names_in(by),
+            store=store,
+            executor=executor,
+            **model.given(),
+        )
+        if not fits:
+            raise FitError("No curve could be fitted.")
+        _say_notes(*fits.values())
+        ranking = fits.compare(executor=executor)
+    shown = ranking.drop(columns=["p_loo", "dic_bafta", "refits", "doubtful"])
+    _show(shown, float_format="{:.1f}".format, formatters={"weight": "{:.2f}".format})
+    if not by:
+        from fertzoo.comparison.ranking import reading_of
+
+        print(textwrap.fill(reading_of(ranking), 100))
+    output.write(fits, ranking, source)
+
+
+def _cluster(address: str | None) -> contextlib.AbstractContextManager[Any]:
+    if address is None:
+        return contextlib.nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install fertzoo with its extra [dask].") from None
+    try:
+        return Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}.") from error
+
+
+@app.command
+def cache(action: Literal["show", "warm", "clear"] = "show", /, *, curves: Names = None) -> None:
+    """Show, fill or empty the cache of compiled models.
+
+    Args:
+        action: `warm` compiles the default model of each kind of table ahead of time.
+        curves: The curves to warm it for, or `all`; by default the shortlist.
+    """
+    from fertzoo.inference.native import cache as compiled
+
+    if action == "clear":
+        compiled.clear()
+    if action == "warm":
+        from fertzoo.cli.warming import warm
+
+        warm(names_in(curves))
+    files = compiled.entries()
+    print(
+        f"{len(files)} compiled functions, {sum(file.stat().st_size for file in files) / 1e6:.1f} MB, in {compiled.folder()}"
+    )

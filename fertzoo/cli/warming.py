@@ -1,0 +1,32 @@
+"""Compile models before anyone waits for them."""
+
+from __future__ import annotations
+
+import warnings
+
+import fertzoo as fz
+from fertzoo.inference.fitting import density_of
+from fertzoo.inference.progress import progress_bar
+from fertzoo.likelihoods.factories import design_for
+from fertzoo.likelihoods.waiting import WAITING
+
+
+def warm(names: list[str] | None) -> None:
+    """Compile the default model of each kind of table, for some curves or the shortlist."""
+    curves = [
+        fz.curves.get(name)
+        for name in (fz.curves.names() if names in (None, ["all"]) else names or [])
+    ]
+    load = fz.datasets.load
+    designs = [design_for(load("intervals_simulated"), None, waiting=name) for name in WAITING]
+    designs.append(design_for(load("dolphins_simulated"), None))
+    for curve in (curve for curve in curves if names or curve.shortlist):
+        tables = ["sweden"] if curve.human_ages else ["marmosets", "seasons", "events"]
+        designs += [design_for(load(f"{name}_simulated"), curve) for name in tables]
+    with progress_bar("Compiling", None) as progress:
+        for done, design in enumerate(designs):
+            progress.stage(f"{done + 1} of {len(designs)}")
+            density_of(design, None)
+    with warnings.catch_warnings():  # a moment's sampling compiles the sampler's own helpers
+        warnings.simplefilter("ignore", fz.FertzooWarning)
+        fz.fit(load("intervals_simulated"), draws=10, tune=10)

@@ -1,0 +1,209 @@
+"""Fits in NetCDF files. The layout is described in docs/saving.md; keep the two in step."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, replace
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import fertzoo
+from fertzoo._files import written_whole
+from fertzoo.comparison.criteria import scores
+from fertzoo.comparison.fits import Fits
+from fertzoo.errors import FertzooWarning, InputError, warn
+from fertzoo.inference.density import fingerprint
+from fertzoo.inference.native.machine import COMPILER_LOCK
+from fertzoo.likelihoods.design import take
+from fertzoo.results.diagnostics import Diagnostics
+from fertzoo.results.encoding import (
+    decode_design,
+    decode_table,
+    encode_design,
+    encode_table,
+    missing_curve,
+    to_json,
+)
+from fertzoo.results.fit import Fit, Saved
+
+FORMAT = 1
+_LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
+_OURS = ("fertzoo_table", "fertzoo_scores", "fertzoo_traits")
+
+
+def library_versions() -> dict[str, str]:
+    """The versions that a result depends on."""
+    return {"fertzoo": fertzoo.__version__, **{name: version(name) for name in _LIBRARIES}}
+
+
+def save(result: Fit | Fits, path: str | PathLike[str], score: bool = True) -> None:
+    """Write a fit or a set of fits, by default with all that a comparison needs."""
+    path = Path(path).expanduser()
+    if not path.parent.is_dir() or path.is_dir():
+        raise InputError(f"Cannot write {path}: it must be a file in a folder that exists.")
+    fits = [result] if isinstance(result, Fit) else list(result.values())
+    if score:
+        scores(fits)
+    if isinstance(result, Fit):
+        groups = _groups(result)
+    else:
+        contents = {
+            "keys": list(result),
+            "failures": list(result.failures.items()),
+            "by": result.by,
+        }
+        groups = {"": xr.Dataset(attrs={"fertzoo_fits": to_json(contents)})}
+        groups |= {
+            f"fit_{i}/{name}": x for i, fit in enumerate(fits) for name, x in _groups(fit).items()
+        }
+    groups[""].attrs["fertzoo_format"] = FORMAT
+    tree = xr.DataTree.from_dict({f"/{name}".rstrip("/") or "/": x for name, x in groups.items()})
+    checked = {"fletcher32": True, "zlib": True, "complevel": 1}
+    encoding = {
+        node.path: {
+            name: checked
+            for name, x in node.data_vars.items()
+            if x.size > 50 and x.dtype.kind in "if"
+        }
+        for node in tree.subtree
+    }
+    with written_whole(path) as draft:
+        tree.to_netcdf(draft, engine="h5netcdf", encoding=encoding)
+
+
+def _groups(fit: Fit) -> dict[str, xr.Dataset]:
+    saved = fit._saved or _to_save(fit)
+    record = {
+        "design": encode_design(fit._design),
+        "diagnostics": asdict(fit.diagnostics),
+        "settings": dict(fit.settings),
+        "fixed": dict(fit.fixed),
+        **{name: getattr(saved, name) for name in ["priors", "edited", "versions", "curve_check"]},
+    }
+    return {
+        "": xr.Dataset(attrs={"fertzoo_fit": to_json(record)}),
+        **{name: group.drop_encoding() for name, group in saved.groups.items()},
+        "fertzoo_table": encode_table(fit._design.table),
+        "fertzoo_scores": xr.Dataset(
+            {name: (["unit"] * np.ndim(x), x) for name, x in fit._scores.items()}
+        ),
+        "fertzoo_traits": xr.Dataset(
+            {name: ("sample", x.to_numpy()) for name, x in saved.traits.items()}
+        ),
+    }
+
+
+def _to_save(fit: Fit) -> Saved:
+    with COMPILER_LOCK:
+        edited = fit._given_model is not None and fingerprint(fit.model) != fingerprint(
+            fit._design.model()
+        )
+        groups, priors = fit._groups(), fit.priors.to_dict()
+    traits = (
+        pd.DataFrame()
+        if _curve_of(fit) is None or fit._design.kind == "years"
+        else fit.trait_draws()
+    )
+    return Saved(groups, priors, traits, edited, library_versions(), _curve_check(fit))
+
+
+def _curve_of(fit: Fit) -> Any:
+    return getattr(fit._design, "curve", None)
+
+
+def _curve_check(fit: Fit) -> list[float]:
+    """A user's curve at some ages, by which to tell later whether it is still the same curve."""
+    curve, scales = _curve_of(fit), fit._design.scales
+    if curve is None or curve.family != "custom":
+        return []
+    first = {
+        name: x[0] for name, x in take(fit._draws, slice(1)).items() if name in curve.parameters
+    }
+    return list(curve.evaluate(np.linspace(scales["min_age"], scales["max_age"], 9), **first))
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """Read the `Fit` or `Fits` that `save` wrote. Nothing in the file is run as code."""
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise InputError(f"There is no file {path}.")
+    try:
+        with xr.open_datatree(
+            path, engine="h5netcdf", decode_times=False, decode_timedelta=False
+        ) as opened:
+            tree = opened.load()
+    except Exception as error:  # HDF5 has many ways to report a bad file
+        raise InputError(f"{path.name} is not a saved fit, or is truncated or damaged.") from error
+    if "fertzoo_format" not in tree.attrs:
+        raise InputError(
+            f"{path.name} is a NetCDF file, but was not saved by fertzoo. Try arviz.from_netcdf."
+        )
+    try:
+        if tree.attrs["fertzoo_format"] > FORMAT:
+            raise InputError(
+                f"{path.name} was saved by a newer fertzoo, in format {tree.attrs['fertzoo_format']}; "
+                f"this one reads up to format {FORMAT}. Upgrade fertzoo."
+            )
+        return _fit_from(tree) if "fertzoo_fit" in tree.attrs else _fits_from(tree)
+    except InputError:
+        raise
+    except (KeyError, IndexError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path.name} is damaged: part of the fit is missing or altered ({error!r})."
+        ) from error
+
+
+def _fits_from(tree: xr.DataTree) -> Fits:
+    def hashable(key: Any) -> Any:
+        return tuple(map(hashable, key)) if isinstance(key, list) else key
+
+    contents = json.loads(tree.attrs["fertzoo_fits"])
+    fits = {
+        hashable(key): _fit_from(tree.children[f"fit_{i}"])
+        for i, key in enumerate(contents["keys"])
+    }
+    return Fits(
+        fits, {hashable(key): reason for key, reason in contents["failures"]}, contents["by"]
+    )
+
+
+def _fit_from(node: xr.DataTree) -> Fit:
+    record = json.loads(node.attrs["fertzoo_fit"])
+    groups = {name: child.to_dataset() for name, child in node.children.items()}
+    stored_table, stored_scores, traits = (groups.pop(name) for name in _OURS)
+    table = decode_table(stored_table)
+    fit = Fit(
+        decode_design(record["design"], table),
+        groups["posterior"],
+        groups["sample_stats"],
+        Diagnostics(**record["diagnostics"]),
+        record["settings"],
+        record["fixed"],
+        _scores={str(name): x.to_numpy().copy() for name, x in stored_scores.items()},
+        _saved=Saved(
+            groups,
+            record["priors"],
+            pd.DataFrame({name: x.to_numpy() for name, x in traits.items()}),
+            record["edited"],
+            record["versions"],
+            record["curve_check"],
+        ),
+    )
+    if record["curve_check"] and not _same_curve(fit, record["curve_check"]):
+        fit = replace(fit, _design=decode_design(record["design"], table, find_curve=False))
+        warn(missing_curve(record["design"]["curve"]["name"]), FertzooWarning)
+    return fit
+
+
+def _same_curve(fit: Fit, check: list[float]) -> bool:
+    try:
+        now = _curve_check(fit)
+    except InputError:  # it takes other parameters now
+        return False
+    return len(now) == len(check) and np.allclose(now, check, rtol=1e-9, atol=0)

@@ -1,0 +1,119 @@
+"""Find the table among the lines of a file: its header, and the rows that are data."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from fertzoo.errors import InputError
+from fertzoo.tables.columns import KNOWN_NAMES, simplify
+from fertzoo.tables.limits import MOST_ROWS, check_size
+from fertzoo.tables.years import year_columns
+
+Rows = dict[int, list[Any]]  # the cells of each line, by its number in the file
+_SEARCHED = 60  # lines
+
+
+def _trimmed(cells: list[Any]) -> list[Any]:
+    cells = [
+        cell.strip().strip("\u200b\ufeff") if isinstance(cell, str) else cell for cell in cells
+    ]
+    while cells and cells[-1] == "":
+        cells.pop()
+    return cells
+
+
+def to_frame(rows: Rows, columns: Mapping[str, str] | None, notes: list[str]) -> pd.DataFrame:
+    """The rows under the header, by their line in the file."""
+    check_size(len(rows), MOST_ROWS, "rows")
+    widths = {line: len(cells) for line, cells in rows.items()}
+    rows = {line: cells for line, raw in rows.items() if (cells := _trimmed(raw))}
+    if not rows:
+        raise InputError("The file is empty.")
+    at = _header_line(rows, {*KNOWN_NAMES, *map(simplify, (columns or {}).values())})
+    header = [_name(cell) for cell in rows[at]]
+    header[0] = header[0].lstrip("# ")
+    body = {line: cells for line, cells in rows.items() if line > at}
+    comments = [line for line, cells in body.items() if _is_comment(cells, len(header))]
+    repeats = [line for line, cells in body.items() if cells == rows[at]]
+    for what, lines in {
+        "above the header": [line for line in rows if line < at],
+        "comments": comments,
+        "the header again": repeats,
+    }.items():
+        if lines:
+            notes.append(
+                f"Skipped, as {what}: line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:10]))}{' ...' * (len(lines) > 10)}."
+            )
+    for line in [*comments, *repeats]:
+        body.pop(line, None)
+    header = _aligned(header, body, widths, widths[at])
+    frame = pd.DataFrame(list(body.values()), pd.Index(list(body), name="line"), dtype=object)
+    frame = frame.reindex(columns=range(len(header))).set_axis(
+        [name or f"Unnamed: {i}" for i, name in enumerate(header)], axis=1
+    )
+    return frame.mask(frame == "")
+
+
+def _name(cell: Any) -> str:
+    return (
+        str(int(cell))
+        if isinstance(cell, float) and cell.is_integer()
+        else " ".join(str(cell).split())
+    )
+
+
+def _header_line(rows: Rows, known: set[str]) -> int:
+    """The line with the most names that we know; failing that, the first of the usual length."""
+    first = dict(list(rows.items())[:_SEARCHED])
+    usual = Counter(map(len, first.values())).most_common(1)[0][0]
+
+    def score(line: int) -> tuple[float, bool]:
+        names, full = [_name(cell) for cell in first[line]], len(first[line]) >= usual - 1
+        years = list(year_columns(pd.DataFrame(columns=names)).values())
+        count = len({simplify(name) for name in names} & known) + 2 * (
+            years == sorted(set(years)) and len(years) > len(names) / 2
+        )
+        return count * (1 if full else 0.4) * (0.9 if names[0].startswith("#") else 1), full
+
+    return max(first, key=score)
+
+
+def _is_comment(cells: list[Any], width: int) -> bool:
+    """A name such as #12 may start a row of data, too."""
+    start = cells[0] if isinstance(cells[0], str) else ""
+    return start.startswith(("#", "//")) and (
+        len(cells) < width - 1 or len(cells) == 1 or not re.fullmatch(r"#[\w/!?-]+", start)
+    )
+
+
+def _aligned(
+    header: list[str], body: Rows, widths: Mapping[int, int], header_width: int
+) -> list[str]:
+    """The header with a name for every cell. R writes none for its row names."""
+    one_longer = body and all(widths[line] == header_width + 1 for line in body)
+    if (
+        one_longer
+        and any(len(cells) > len(header) for cells in body.values())
+        and _start_with_row_names(body)
+    ):
+        return ["", *header]
+    for line, cells in body.items():
+        if len(cells) > header_width:
+            raise InputError(
+                f"Line {line} has {len(cells)} cells and the header {header_width}. A comma inside a "
+                "number or a name can do that: put the cell in quotation marks, or name the column."
+            )
+    return header + [""] * (header_width - len(header))
+
+
+def _start_with_row_names(body: Rows) -> bool:
+    first = [str(cells[0]) for cells in body.values()]
+    counted = first == [str(i + 1) for i in range(len(first))]
+    return counted or (
+        len({*first}) == len(first) and not any(re.fullmatch(r"[\d.+<-]+", x) for x in first)
+    )

@@ -1,0 +1,16 @@
+"""Limits on input, far above real use, so that a wrong file is refused quickly."""
+
+from fertzoo.errors import InputError
+
+MOST_BYTES = 500_000_000
+MOST_ROWS = 5_000_000
+MOST_AGES = 20_000  # in a table of births by age: rows, and so intervals
+OLDEST = 100_000  # in any unit: 270 years in days
+
+
+def check_size(size: float, limit: float, unit: str) -> None:
+    """Refuse a table that is past a limit."""
+    if size > limit:
+        raise InputError(
+            f"The table has {size:,.0f} {unit}, and the limit is {limit:,.0f}. Check that it is the right one, or split it."
+        )

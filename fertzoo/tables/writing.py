@@ -1,0 +1,22 @@
+"""Write CSV that a spreadsheet will not run."""
+
+from __future__ import annotations
+
+import re
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet takes a cell that starts like a formula for one, unless an apostrophe leads."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+
+
+def write_csv(table: pd.DataFrame, path: str | PathLike[str] | None = None) -> str | None:
+    """Save a table as CSV in which text stays text; without a path, return the CSV."""
+    table = table.reset_index(drop=not any(table.index.names)).rename(columns=_as_text)
+    for name in table.columns[[dtype.kind not in "biufM" for dtype in table.dtypes]]:
+        table[name] = table[name].astype(object).map(_as_text)
+    return table.to_csv(path, index=False, float_format="%.12g", lineterminator="\n")  # type: ignore[no-any-return]

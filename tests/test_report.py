@@ -1,0 +1,73 @@
+import re
+from html.parser import HTMLParser
+
+import pandas as pd
+import pytest
+import saved_fits
+
+import fertzoo as fz
+from fertzoo.comparison.ranking import reading_of
+
+HOSTILE = r"<script>alert(1)</script> $\nonsense{$"
+
+
+def tags_of(page):
+    tags, parser = [], HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.feed(page)
+    return tags
+
+
+def test_a_report_is_whole_and_self_contained(fits, unconverged, tmp_path):
+    fz.Fits({**fits, "hasty": unconverged}, {"broken": "It broke."}).report(
+        tmp_path / "report.html"
+    )
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert re.findall("<h2>(.*)</h2>", page) == ["Result", "Ranking", "Checks", "Data", "Methods"]
+    for text in [
+        "predicts new data best",
+        "hasty did not converge",
+        "It broke.",
+        "LogNormal(mu=",
+        "Biometrics",
+        "seed 1",
+    ]:
+        assert text in page
+    links = [
+        value
+        for _, attributes in tags_of(page)
+        for name, value in attributes.items()
+        if name in ("src", "href")
+    ]
+    assert len(links) == 4 and all(link.startswith("data:image/png") for link in links)
+
+
+@pytest.mark.filterwarnings("ignore::fertzoo.DataWarning")
+@pytest.mark.parametrize("kind", ["aggregate", "seasons", "events", "intervals", "years"])
+def test_every_kind_of_fit_has_a_report(kind, tmp_path):
+    fz.load(saved_fits.FOLDER / "format_1" / f"{kind}.nc").report(tmp_path / "report.html")
+    assert "NOT CONVERGED" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_users_text_stays_text(marmosets, tmp_path):
+    fits = fz.fit_many(marmosets.assign(**{HOSTILE: HOSTILE}), "gamma", by=HOSTILE, random_seed=1)
+    fits.report(tmp_path / "report.html", title=HOSTILE)
+    for page in [(tmp_path / "report.html").read_text(encoding="utf-8"), fits._repr_html_()]:
+        assert "script" not in dict(tags_of(page))
+        assert "&lt;script&gt;" in page
+    fits.plot().savefig(tmp_path / "groups.png")
+
+
+def test_views_for_a_notebook(fit, unconverged):
+    assert "dispersion" in fit._repr_html_()
+    assert "NOT CONVERGED" in unconverged._repr_html_()
+    assert "img" in dict(tags_of(fz.curves.get("brass")._repr_html_()))
+
+
+def test_the_reading_of_a_ranking():
+    ranking = pd.DataFrame(
+        {"elpd_diff": [0, 3, 9, 9], "dse": [0, 0.1, 6, 2], "converged": True}, list("abcd")
+    )
+    assert re.fullmatch(
+        r"a predicts.*cannot tell it from b, c:.*clearly better than d\.", reading_of(ranking)
+    )

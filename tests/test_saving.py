@@ -1,0 +1,194 @@
+import json
+
+import arviz as az
+import h5py
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+import saved_fits
+import xarray as xr
+
+import fertzoo as fz
+from fertzoo.comparison import many
+from fertzoo.inference import nuts
+
+KEPT = sorted(saved_fits.FOLDER.glob("*/*.nc"))
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "fit.nc"
+
+
+@pytest.fixture
+def forbid_sampling(monkeypatch):
+    return lambda: monkeypatch.setattr(nuts, "run", lambda *_: pytest.fail("it sampled"))
+
+
+def test_every_kind_is_kept():
+    assert {file.stem for file in KEPT} == {
+        "aggregate",
+        "seasons",
+        "events",
+        "intervals",
+        "years",
+        "set",
+    }
+
+
+@pytest.mark.parametrize("file", KEPT, ids=lambda file: f"{file.parent.name}/{file.stem}")
+def test_files_of_every_release_open_whole(file, path, forbid_sampling):
+    forbid_sampling()
+    loaded, expected = fz.load(file), json.loads(file.with_suffix(".json").read_text())
+    for name, numbers in saved_fits.results(loaded).items():
+        np.testing.assert_allclose(numbers, expected[name], rtol=1e-9, atol=1e-12)
+    assert loaded.plot().axes[0].has_data()
+    loaded.save(path)
+    assert saved_fits.results(fz.load(path)) == saved_fits.results(loaded)
+
+
+@pytest.mark.parametrize("kind", ["seasons", "events", "years"])
+def test_a_loaded_fit_has_its_model(kind):
+    fit = fz.load(saved_fits.FOLDER / "format_1" / f"{kind}.nc")
+    assert {x.name for x in fit.model.free_RVs} <= set(fit.idata.posterior)
+    assert len(fit.parent_effects()) == fit.data["parent_id"].nunique()
+
+
+def test_a_set_comes_back_identical_without_sampling(fits, path, forbid_sampling):
+    fits.save(path)
+    forbid_sampling()
+    loaded = fz.load(path)
+    pd.testing.assert_frame_equal(loaded.compare(), fits.compare(), check_exact=True)
+    pd.testing.assert_frame_equal(loaded.traits(), fits.traits(), check_exact=True)
+    pd.testing.assert_frame_equal(loaded["gamma"].data, fits["gamma"].data)
+    assert loaded["gamma"].priors.equals(fits["gamma"].priors)
+    assert loaded["gamma"].settings == fits["gamma"].settings
+    pictures = [fit.plot("predictive").canvas for fit in (loaded["gamma"], fits["gamma"])]
+    assert pictures[0].print_to_buffer() == pictures[1].print_to_buffer()
+
+
+def test_arviz_opens_the_file(fit, path):
+    fit.save(path)
+    assert az.from_netcdf(path).posterior["total"].equals(fit.idata.posterior["total"])
+
+
+def test_priors_are_resolved(fit):
+    assert fit.priors["onset"] == "fixed at 1"
+    assert fit.priors["shape"] == "f(excess)"
+    assert fit.priors["total"].startswith("LogNormal(mu=1.")
+
+
+def test_a_missing_or_changed_curve_is_named(marmosets, path, scratch_zoo):
+    from fertzoo.curves import registry
+
+    def register(power):
+        fz.curves.register("mine")(
+            lambda age, peak_rate, peak_age, scale: (
+                peak_rate * pt.exp(-(abs((age - peak_age) / scale) ** power))
+            )
+        )
+
+    register(2)
+    fit = fz.fit(marmosets, "mine", random_seed=1)
+    fit.save(path)
+    assert fz.load(path).rates().equals(fit.rates())
+    for spoil in [lambda: register(3), lambda: registry._ZOO.pop("mine")]:
+        spoil()
+        with pytest.warns(fz.FertzooWarning, match="'mine' is not registered"):
+            loaded = fz.load(path)
+        assert loaded.summary().equals(fit.summary()) and loaded.traits().equals(fit.traits())
+        assert fz.compare(loaded).equals(fz.compare(fit))
+        with pytest.raises(fz.InputError, match="register it and load"):
+            loaded.rates()
+
+
+def test_an_edited_model_is_not_passed_off_as_the_factorys(marmosets, path):
+    model = fz.aggregate_model(marmosets, "gamma")
+    fz.sample(model, random_seed=1).save(path)
+    assert fz.load(path).model is not None
+    with model:
+        pm.Potential("belief", -((model["total"] - 7) ** 2))
+    fz.sample(model, random_seed=1).save(path)
+    with pytest.raises(fz.InputError, match="edited"):
+        _ = fz.load(path).model
+
+
+def test_a_formula_in_a_file_is_not_run(path, tmp_path):
+    path.write_bytes((saved_fits.FOLDER / "format_1" / "aggregate.nc").read_bytes())
+    with h5py.File(path, "r+") as file:
+        record = json.loads(file.attrs["fertzoo_fit"])
+        record["design"]["variation"]["formulas"]["level"] = (
+            f"year + I(open({str(tmp_path / 'ran')!r}, 'w'))"
+        )
+        file.attrs["fertzoo_fit"] = json.dumps(record)
+    with pytest.raises(fz.InputError, match="only arithmetic"):
+        fz.load(path).rates(covariates={"year": "dry"})
+    assert not (tmp_path / "ran").exists()
+
+
+def newer(path):
+    with h5py.File(path, "r+") as file:
+        file.attrs["fertzoo_format"] = 99
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda path: path.write_bytes(path.read_bytes()[:9000]), "truncated"),
+        (lambda path: path.write_text("age,births"), "not a saved fit"),
+        (
+            lambda path: xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf"),
+            "not saved by fertzoo",
+        ),
+        (newer, "newer fertzoo"),
+        (lambda path: path.unlink(), "no file"),
+    ],
+)
+def test_a_bad_file(path, spoil, message):
+    path.write_bytes(KEPT[0].read_bytes())
+    spoil(path)
+    with pytest.raises(fz.InputError, match=message):
+        fz.load(path)
+
+
+def test_a_failed_write_leaves_the_old_file(fit, path, monkeypatch):
+    def fail_midway(tree, draft, **options):
+        draft.write_bytes(b"half")
+        raise OSError("disk full")
+
+    path.write_bytes(b"old")
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail_midway)
+    with pytest.raises(OSError, match="disk full"):
+        fit.save(path)
+    assert [file.read_bytes() for file in path.parent.iterdir()] == [b"old"]
+
+
+def test_a_store_resumes_and_reuses_nothing_else(marmosets, tmp_path, monkeypatch):
+    fitted, fit_design = [], many.fit_design
+    monkeypatch.setattr(
+        many,
+        "fit_design",
+        lambda design, *more: fitted.append(design.name) or fit_design(design, *more),
+    )
+
+    def run(table=marmosets, curves=("gamma",), **options):
+        fitted.clear()
+        return fz.fit_many(table, curves, store=tmp_path, **options), fitted.copy()
+
+    first, _ = run()
+    resumed, new = run(curves=["quadratic", "gamma"])
+    assert (list(resumed), new) == (["quadratic", "gamma"], ["quadratic"])
+    assert fz.compare(resumed["gamma"]).equals(fz.compare(first["gamma"]))
+    for change in [
+        dict(table=marmosets.assign(n_parents=marmosets["n_parents"] + 1)),
+        dict(random_seed=5),
+        dict(draws=900),
+        dict(priors={"shape": 2.5}),
+    ]:
+        assert run(**change)[1] == ["gamma"]
+    for file in tmp_path.glob("gamma*"):
+        file.write_bytes(b"damaged")
+    with pytest.warns(fz.FertzooWarning, match="fitted again"):
+        assert run()[1] == ["gamma"]
