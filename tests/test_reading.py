@@ -277,6 +277,8 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, text, message, opti
         ("age,women,births\n1,9,3\n2,9,5\n1e9,9,1", "limit"),
         ("id,dam,sex,born\nA,,F,03/04/10", "neither a date nor a year"),
         ("id,dam,sex,born\nA,,F,40271", "neither a date nor a year"),
+        ("id,ibi\nA,#DIV/0!\nA,3\nB,4", "line 2.*not a number"),
+        ("id,dam,sex,born", "no rows"),
         ("", "empty"),
         ("\x01\x02\0\0\x03 abcdefghijklmnop", "not a table"),
     ],
@@ -359,7 +361,7 @@ def test_exported_text_is_never_a_formula():
         ("upstream/brostrom.dat", "aggregate", 6, 860),
         ("upstream/orca.csv", "studbook", 227, None),
         ("extracts/lions.csv", "aggregate", 18, 2847),
-        ("extracts/baboons.csv", "aggregate", 28, 662),
+        ("extracts/baboons.csv", "aggregate", 28, 681),
         ("extracts/four_mammals.csv", "aggregate", 57, None),
         ("extracts/hfd_2000.csv", "aggregate", 1276, None),
         ("extracts/bafta_seasons.csv", "seasons", 4125, None),
@@ -383,3 +385,7 @@ def test_real_rates_and_exposure_give_the_real_births(extracts):
     np.testing.assert_allclose(
         table.query("Code == 'SWE' and Year == 1967")["n_offspring"], births, atol=0.5
     )
+
+
+def test_mothers_that_pandas_wrote_as_floats_are_found(read):
+    assert read("id,dam,sex,born\n1,,F,2000\n2,1.0,F,2005\n")["mother"][1] == "1"

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import io
+import sys
 import warnings
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +16,12 @@ from fertzoo.errors import FertzooWarning, FitError, InputError
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Bad input ends in a message and status 1, without a traceback."""
+    for stream in (
+        sys.stdout,
+        sys.stderr,
+    ):  # names and tables may hold any letter, whatever the locale
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8")
     said = set()
 
     def show(message: Any, *details: Any, **more: Any) -> None:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import unicodedata
+
 from collections.abc import Iterable
 
 import numpy as np
@@ -16,7 +18,7 @@ _TOTAL = re.compile(
     r"(grand |sub-? ?)?(totals?|sum|all( ages)?|overall|gesamt|summe|totaa?l|totale|mean|average|tfr)\W*",
     re.IGNORECASE,
 )
-_SPACES = "[ '’\u00a0\u202f\u2009]"
+_SPACES = "[ '’]"
 _POINT = re.compile(
     rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:,|{_SPACES})\d{{3}})+)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 )
@@ -75,20 +77,7 @@ def without_other_rows(frame: pd.DataFrame, numeric: list[str], notes: list[str]
     ):
         return frame
 
-    def has_digits(position: int) -> bool:
-        return any(
-            re.match(r"[<>≤≥(\[+-]?\s*[.,]?\d|\w+ \d+$", str(x))
-            for x in frame[numeric].iloc[position].dropna()
-        )
-
-    skipped = {}
-    if (
-        len(frame) > 1
-        and numeric
-        and not has_digits(0)
-        and frame[numeric].iloc[0].count() > min(1, len(numeric) - 1)
-    ):
-        skipped[0] = "units"
+    skipped = {0: "units"} if len(frame) > 1 and _is_units(frame.iloc[0], numeric) else {}
     for position in range(len(frame) - 1, 0, -1):
         if (
             frame.shape[1] > 1
@@ -113,6 +102,12 @@ def without_other_rows(frame: pd.DataFrame, numeric: list[str], notes: list[str]
             f"Skipped, as {what}: {listing(where(frame[[]], i) for i in sorted(skipped) if skipped[i] == what)}."
         )
     return frame[~np.isin(np.arange(len(frame)), list(skipped))]
+
+
+def _is_units(row: pd.Series, numeric: list[str]) -> bool:
+    """A first row of words alone, two or more of them where numbers belong."""
+    words = all(isinstance(x, str) and not re.match(r"\W*\d|#", x) for x in row.dropna())
+    return words and row[numeric].count() >= min(2, max(len(numeric), 1))
 
 
 def _is_total(frame: pd.DataFrame, position: int, numeric: list[str]) -> bool:
@@ -167,7 +162,7 @@ def with_numbers(
 
 def _readings(text: str) -> dict[str, float]:
     """What a text means under each decimal mark."""
-    text = text.replace("−", "-")
+    text = unicodedata.normalize("NFKC", text).replace("−", "-")
     plain = {
         ".": re.sub(rf",|{_SPACES}", "", text),
         ",": re.sub(rf"\.|{_SPACES}", "", text).replace(",", "."),

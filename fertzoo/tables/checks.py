@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -108,6 +109,8 @@ def identifiers(table: pd.DataFrame, column: str, *, blank: bool = False) -> pd.
         str(int(name)) if isinstance(name, float) and name.is_integer() else str(name).strip()
         for name in names
     ]
+    if all(re.fullmatch(r"\d+\.0", name) for name in text):  # as pandas writes a column with gaps
+        text = [name.removesuffix(".0") for name in text]
     values = pd.Series(
         np.array([name or None for name in text] + [None], dtype=object)[codes], table.index, object
     )

@@ -35,6 +35,9 @@ _BYTE_ORDER_MARKS = {
 }
 
 
+_WINDOWS_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+
+
 def read_file(
     path: Path, sheet: str | int | None, encoding: str | None, notes: list[str]
 ) -> Rows | pd.DataFrame:
@@ -181,11 +184,14 @@ def _from_code_page(content: bytes, notes: list[str]) -> str:
     """A table has too few letters to tell code pages apart, so Western European is preferred."""
     from charset_normalizer import from_bytes
 
-    western = (
-        from_bytes(content, cp_isolation=["cp1252"]).best()
-        or re.search(rb"[\x80-\xff]{3}", content) is None
-    )
-    best = None if western else from_bytes(content).best()
+    lenient = content.decode("utf-8", errors="replace")
+    if sum(letter > "\x7f" for letter in lenient) > 3 * lenient.count("\ufffd"):
+        line = lenient[: lenient.index("\ufffd")].count("\n") + 1
+        raise InputError(
+            f"The file is UTF-8, but line {line} has a byte that is not. Type that line again."
+        )
+    western = re.search(rb"[\x80-\xff]{3}", content) is None  # accents seldom come three in a row
+    best = None if western else from_bytes(content, cp_isolation=_WINDOWS_PAGES).best()
     name = best.encoding if best else "cp1252"
     notes.append(
         f"The file is not UTF-8, and was read as {name}. If letters look wrong, give encoding= (--encoding)."

@@ -34,7 +34,7 @@ def to_frame(rows: Rows, columns: Mapping[str, str] | None, notes: list[str]) ->
     rows = {line: cells for line, raw in rows.items() if (cells := _trimmed(raw))}
     if not rows:
         raise InputError("The file is empty.")
-    at = _header_line(rows, {*KNOWN_NAMES, *map(simplify, (columns or {}).values())})
+    at = _header_line(rows, widths, {*KNOWN_NAMES, *map(simplify, (columns or {}).values())})
     header = [_name(cell) for cell in rows[at]]
     header[0] = header[0].lstrip("# ")
     body = {line: cells for line, cells in rows.items() if line > at}
@@ -51,6 +51,8 @@ def to_frame(rows: Rows, columns: Mapping[str, str] | None, notes: list[str]) ->
             )
     for line in [*comments, *repeats]:
         body.pop(line, None)
+    if not body:
+        raise InputError("The file has a header and no rows under it.")
     header = _aligned(header, body, widths, widths[at])
     frame = pd.DataFrame(list(body.values()), pd.Index(list(body), name="line"), dtype=object)
     frame = frame.reindex(columns=range(len(header))).set_axis(
@@ -67,18 +69,21 @@ def _name(cell: Any) -> str:
     )
 
 
-def _header_line(rows: Rows, known: set[str]) -> int:
+def _header_line(rows: Rows, widths: Mapping[int, int], known: set[str]) -> int:
     """The line with the most names that we know; failing that, the first of the usual length."""
     first = dict(list(rows.items())[:_SEARCHED])
-    usual = Counter(map(len, first.values())).most_common(1)[0][0]
+    usual = Counter(widths[line] for line in first).most_common(1)[0][0]
 
     def score(line: int) -> tuple[float, bool]:
-        names, full = [_name(cell) for cell in first[line]], len(first[line]) >= usual - 1
+        names, full = (
+            [_name(cell) for cell in first[line]],
+            abs(widths[line] - usual) <= 1 and len(first[line]) > 1,
+        )
         years = list(year_columns(pd.DataFrame(columns=names)).values())
         count = len({simplify(name) for name in names} & known) + 2 * (
             years == sorted(set(years)) and len(years) > len(names) / 2
         )
-        return count * (1 if full else 0.4) * (0.9 if names[0].startswith("#") else 1), full
+        return count * (1 if full else 0.3) * (0.9 if names[0].startswith("#") else 1), full
 
     return max(first, key=score)
 
@@ -86,7 +91,7 @@ def _header_line(rows: Rows, known: set[str]) -> int:
 def _is_comment(cells: list[Any], width: int) -> bool:
     """A name such as #12 may start a row of data, too."""
     start = cells[0] if isinstance(cells[0], str) else ""
-    return start.startswith(("#", "//")) and (
+    return start.startswith(("#", "//", "```")) and (
         len(cells) < width - 1 or len(cells) == 1 or not re.fullmatch(r"#[\w/!?-]+", start)
     )
 

@@ -30,8 +30,8 @@ def recognise(frame: pd.DataFrame) -> Layout:
     layouts = [AGGREGATE, CHILDREN, STUDBOOK, YEARS, SEASONS, INTERVALS, RATES]
     complete = [layout for layout in layouts if not layout.missing(frame)]
     if not complete or (complete == [RATES] and len(AGGREGATE.missing(frame)) == 1):
-        closest = [AGGREGATE, SEASONS, YEARS, STUDBOOK]
-        return min(closest, key=lambda layout: len(layout.missing(frame)))
+        closest = [AGGREGATE, SEASONS, YEARS, STUDBOOK, CHILDREN]
+        return min(closest, key=lambda layout: len(layout.missing(frame)) / len(layout.required))
     return EVENTS if complete[0] is SEASONS and _holds_events(frame) else complete[0]
 
 
