@@ -11,7 +11,7 @@ endif
 # Without bytecode, importing PyMC takes four times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint models
+.PHONY: demo test lint docs examples tutorials models benchmarks
 
 demo: $(READY)
 	$(BIN)/fertzoo compare marmosets_simulated --seed 1 --plot demo.png
@@ -25,10 +25,24 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(READY)
+	$(BIN)/python docs/make_pages.py
+	$(BIN)/mkdocs build --strict
+
+examples: $(READY)
+	$(BIN)/pytest -n 2 docs/test_examples.py
+
+# Runs each notebook and stores its output in it. The last one needs the real data.
+tutorials: $(READY)
+	$(BIN)/python tutorials/run.py
+
+benchmarks: $(READY)
+	$(BIN)/python benchmarks/run.py
+
 models: $(READY)
 	for script in $(filter-out %/common.py,$(wildcard models/*.py)); do $(BIN)/python $$script || exit 1; done
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[test,lint]"
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[test,lint,docs]"
 	touch $@

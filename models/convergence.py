@@ -64,7 +64,8 @@ def main(seed=1):
         fits = fz.fit_many(table, general, random_seed=seed)
         missed = [curve for curve in general if curve not in fits or not fits[curve].converged]
         print(
-            f"{name:42} {time.perf_counter() - start:5.1f} s  not converged: {', '.join(missed) or '-'}"
+            f"{name:42} {time.perf_counter() - start:5.1f} s  not converged: "
+            f"{', '.join(missed) or '-'}"
         )
         records += [
             {"table": name, "curve": curve, "converged": curve not in missed}
@@ -74,7 +75,8 @@ def main(seed=1):
     results = pd.DataFrame(records)
     save_table(results, f"convergence_{seed}")
     print(
-        f"\n{results['converged'].sum()} of {len(results)} fits converged ({results['converged'].mean():.1%});"
+        f"\n{results['converged'].sum()} of {len(results)} fits converged "
+        f"({results['converged'].mean():.1%});"
     )
     print(f"{(results['converged'] & (results['attempts'] == 1)).mean():.1%} at the first attempt.")
 

@@ -25,6 +25,11 @@ def one_population(seed):
 
     base = watch()
     studies = {"base case": (base, {}), "gaps as zeros": (base, {"gaps": "zeros"})}
+    last_year = base.groupby("parent_id")["year"].transform("max") == base["year"]
+    studies["gaps as zeros, until death"] = (
+        base.assign(birth=base["birth"].mask(last_year & base["birth"].isna(), 0)),
+        {"gaps": "zeros"},
+    )
     studies["every female seen"] = base.assign(birth=base["true_birth"]), {}
     studies["no unseen year filled in"] = base, {"min_interval": 1}
     studies |= {f"sighting {p}": (watch(sighting=p), {}) for p in SIGHTINGS}
@@ -43,6 +48,8 @@ def one_population(seed):
             key: fit.trait_draws(normalise=key == "normalised")["expected_ibi"].mean()
             for key in ["as printed", "normalised"]
         }
+        observed = fit.intervals()["p_observed"].fillna(0)
+        estimates["no curve"] = fz.classical.expected_ibi(observed)["expected_ibi"]
         records.append(
             {"study": name, **estimates, "naive": fit.naive_ibi, "converged": fit.converged}
         )
@@ -57,10 +64,13 @@ def main(populations=30):
     )
     by_study = results.groupby("study", sort=False)
     bias = 100 * (
-        by_study[["as printed", "normalised", "naive"]].mean() / [printed, true, true] - 1
+        by_study[["as printed", "normalised", "no curve", "naive"]].mean()
+        / [printed, true, true, true]
+        - 1
     )
     print(
-        f"Bias of the expected interval in %, against {printed:.3f} as printed and {true:.3f} normalised"
+        f"Bias of the expected interval in %, against {printed:.3f} as printed and {true:.3f} "
+        "normalised"
     )
     counts = by_study["converged"].agg(fits="size", converged="sum")
     print(bias.assign(published=pd.Series(PUBLISHED)).round(1).join(counts).to_string(na_rep=""))

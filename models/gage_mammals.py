@@ -69,7 +69,8 @@ def comparison(tables):
 
 def main():
     print(
-        f"Largest relative error of a recovered parameter\n{recovery().to_string(float_format='{:.0e}'.format)}\n"
+        "Largest relative error of a recovered "
+        f"parameter\n{recovery().to_string(float_format='{:.0e}'.format)}\n"
     )
     tables = {name: fz.datasets.load(name) for name in ["lions", "baboons"]}
     tables |= dict(iter(extract("four_mammals.csv").groupby("common")))

@@ -53,14 +53,15 @@ def main(*chosen):
     converged, fits = results[["converged", "fits"]].sum()
     print(f"\n{converged} of {fits} fits converged ({converged / fits:.1%}).")
     print(
-        f"The best curve's TFR is at most {results['TFR error, %'].abs().max():.2f}% from the summed rates."
+        f"The best curve's TFR is at most {results['TFR error, %'].abs().max():.2f}% from the "
+        "summed rates."
     )
     if "GBR_SCO" in countries:
-        print(
-            f"\nScotland\n{rankings[list(countries).index('GBR_SCO')][['elpd_loo', 'elpd_diff', 'dse', 'converged']]}"
-        )
+        scotland = rankings[list(countries).index("GBR_SCO")]
+        print(f"\nScotland\n{scotland[['elpd_loo', 'elpd_diff', 'dse', 'converged']]}")
     print(
-        f"\nRMS error of graduated rates, as a share of the step function's\n{ratios.agg(['median', 'max'])}"
+        "\nRMS error of graduated rates, as a share of the step "
+        f"function's\n{ratios.agg(['median', 'max'])}"
     )
 
 

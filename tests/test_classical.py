@@ -190,3 +190,11 @@ def test_colombia_matches_its_long_form(extracts):
     with pytest.warns(fz.DataWarning, match="band"):  # the deaths at an unknown age
         ours = measures(fz.datasets.load("colombia"), fz.datasets.load("colombia_mothers"))
     assert (len(ours), ours["cross_sectional"].sum()) == (5378, (theirs["status"] == "alive").sum())
+
+
+def test_rates_at_exact_ages():
+    ages = np.arange(3, 18)
+    table = pd.DataFrame({"age": ages, "rate": 5 * stats.gamma.pdf(ages, 3, 2, 2)})
+    assert fz.least_squares(table, "gamma", integration="point").parameters == pytest.approx(
+        dict(total=5, shape=3, scale=2, onset=2)
+    )

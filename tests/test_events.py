@@ -181,6 +181,7 @@ def test_the_rate_per_unit_of_time_matches_the_births_seen(fitted):
     per_event = np.trapezoid(fitted.rates(ages, per="event")["mean"], ages)
     assert traits["tfr"] == pytest.approx(per_event * traits["event_rate"], rel=0.01)
     assert traits["expected_ibi"] == pytest.approx(1.51, abs=0.05)
+    assert fitted.rates(3)["upper"].item() == 0
 
 
 @pytest.mark.parametrize("kind", ["curve", "predictive", "prior", "intervals"])

@@ -162,6 +162,10 @@ class TestTrust:
             retried.settings[name] > fit.settings[name] for name in ["draws", "target_accept"]
         )
 
+    def test_births_that_the_priors_rule_out_are_an_error(self, marmosets):
+        with pytest.raises(fz.InputError, match="zero at ages 1, 2, where there are births"):
+            fz.fit(marmosets, "gamma", priors={"onset": 3}, likelihood="poisson", draws=50)
+
     def test_a_saturated_curve_warns_and_is_off_the_shortlist(self, small):
         with pytest.warns(fz.DataWarning, match="priors decide"):
             assert fz.fit(small[:3], "gamma", random_seed=1).converged

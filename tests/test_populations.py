@@ -252,3 +252,21 @@ def test_one_bad_group_does_not_stop_the_rest(colonies):
 def test_several_populations_are_not_mixed_unasked(colonies):
     with pytest.raises(fz.InputError, match=r"by=\['colony', 'year'\]"):
         fz.fit(colonies)
+
+
+@pytest.mark.filterwarnings("ignore::fertzoo.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "priors",
+    [{"shape": fz.Prior("LogNormal", mu=1, sigma=0.5)}, {"excess": 1.3, "total_group_sd": 0.3}],
+)
+def test_groups_under_the_users_priors(colonies, priors):
+    fit = fz.fit(
+        colonies.query("colony > 'E'"),
+        "gamma",
+        group="colony",
+        priors=priors,
+        draws=90,
+        random_seed=1,
+    )
+    assert "excess" not in fit.idata.posterior
+    assert covers(fit.traits(new_group=True), "tfr", fit.traits().loc["tfr", "mean"])

@@ -127,3 +127,19 @@ def test_the_killer_whales_give_the_published_years(extracts):
     theirs = pd.read_csv(extracts / "killer_whale_years.csv")
     both = theirs.merge(tables.years, on=["parent_id", "year", "age"], how="left")
     assert (both["birth_x"] == both["birth_y"]).all()
+
+
+def test_a_round_number_among_decimal_years_is_not_moved(book):
+    book.loc[4, "birth"] = 2007.0
+    assert convert(book).events["age"][1] == 6.75
+
+
+def test_the_edges_of_years():
+    rows = [
+        ("A", None, "F", "2000-06-01", "2009-01-03"),
+        ("B", "A", "M", "2005-06-01", None),
+        ("C", "A", "M", "2008-01-01", None),
+    ]
+    book = pd.DataFrame(rows, columns=["id", "mother", "sex", "birth", "death"])
+    assert fz.tables.from_studbook(book, end=2007).aggregate["n_offspring"].sum() == 1
+    assert fz.tables.from_studbook(book).years["year"].max() == 2008

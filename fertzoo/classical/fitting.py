@@ -115,7 +115,8 @@ def least_squares(
         data: Columns `age` and `rate`, or a table of births and exposure.
         curve: A curve of the zoo, or its name.
         fixed: Values for parameters that are not to be estimated.
-        min_age: By default the start of the first interval with a positive rate.
+        min_age: By default the start of the first interval with a positive rate; for `"point"`, a
+            step before that.
         max_age: By default the end of the table.
         integration: Compare each rate with the curve's mean over its interval (`"quadrature"`), its
             value at the `"midpoint"`, or its value at exactly that age (`"point"`).
@@ -125,6 +126,8 @@ def least_squares(
     curve = curves.get(curve)
     check_choice("integration", integration, ["quadrature", "midpoint", "point"])
     rows, low, high, notes = rows_to_fit(_as_counts(tidy(data, columns)), min_age, max_age)
+    if integration == "point" and min_age is None:  # a curve is zero at its onset
+        low -= rows["width"].iloc[0]
     scales = Scales.of(rows, low, high).reaching(rows, integration != "quadrature")
     check_ages_suit(curve, asdict(scales))
     fixed = check_priors(fixed, curve.parameters)
@@ -147,13 +150,15 @@ def least_squares(
     size = sum(x.size for name, x in guesses[0].items() if name not in constant)
     if not 0 < size <= len(rows):
         raise InputError(
-            f"{curve.name} has {size} free parameters and the table {len(rows)} rows. Choose a simpler curve."
+            f"{curve.name} has {size} free parameters and the table {len(rows)} rows. "
+            "Choose a simpler curve."
         )
     predict = _predictor(curve, rows, integration, scales, guesses[0])
     parameters, converged = _minimise(curve, predict, rows["rate"].to_numpy(), guesses, constant)
     if not converged:
         warn(
-            f"Least squares for {curve.name} was still improving when it stopped: the rates do not settle its parameters."
+            f"Least squares for {curve.name} was still improving when it stopped: the rates do "
+            "not settle its parameters."
         )
     fitted = predict({name: np.asarray(x)[None] for name, x in parameters.items()})[0]
     table = rows[["age", "width", "rate"]].assign(
@@ -288,7 +293,8 @@ def f_test(
     df = full.n_parameters - reduced.n_parameters, len(full.data) - full.n_parameters
     if min(df) < 1:
         raise InputError(
-            "The second curve must have more parameters than the first, and fewer than the table has rows."
+            "The second curve must have more parameters than the first, and fewer than the table "
+            "has rows."
         )
     if not (0 < alpha < 1 and comparisons >= 1):
         raise InputError("alpha must lie between 0 and 1, and comparisons be at least 1.")

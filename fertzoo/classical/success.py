@@ -72,7 +72,8 @@ def reproductive_success(
         ((children["low"] < reached) & (children["high"] > survival_age + ROUNDING)).sum()
     ):
         warn(
-            f"{unsure} children died in a band of ages that spans survival_age={survival_age:g}. Each was put in the middle of its band."
+            f"{unsure} children died in a band of ages that spans survival_age={survival_age:g}. "
+            "Each was put in the middle of its band."
         )
 
     def by_woman(values: pd.Series, how: str) -> pd.Series:

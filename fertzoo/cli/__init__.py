@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import sys
 import warnings
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -175,5 +175,6 @@ def cache(action: Literal["show", "warm", "clear"] = "show", /, *, curves: Names
         warm(names_in(curves))
     files = compiled.entries()
     print(
-        f"{len(files)} compiled functions, {sum(file.stat().st_size for file in files) / 1e6:.1f} MB, in {compiled.folder()}"
+        f"{len(files)} compiled functions, {sum(file.stat().st_size for file in files) / 1e6:.1f} "
+        f"MB, in {compiled.folder()}"
     )

@@ -155,7 +155,8 @@ class Output:
                 raise InputError(f"Cannot write {path}: it must be a file in a folder that exists.")
             if path.resolve() == Path(source).resolve():
                 raise InputError(
-                    f"Writing {path} would destroy the table that is being read. Choose another name."
+                    f"Writing {path} would destroy the table that is being read. "
+                    "Choose another name."
                 )
         if self.plot and self.plot.suffix.lower() not in _FIGURES:
             raise InputError(

@@ -78,7 +78,7 @@ def _from_draws(fit: Fit) -> dict[str, Array]:
         "lppd": lppd,
         "waic": lppd - variance,
         # The mean of a curved or many-peaked posterior may fit badly; then the best draw stands in.
-        "dic": 2 * deviance.mean() - np.fmin(at_mean, deviance.min()),
+        "dic": 2 * deviance.mean() - (at_mean if at_mean < deviance.mean() else deviance.min()),
         "dic_bafta": deviance.mean() + deviance.var(ddof=1) / 2,
         "predictive_loss": _predictive_loss(fit),
         "exact_loo": np.full(len(loo), np.nan),
@@ -114,9 +114,9 @@ def held_out(fit: Fit, unit: int, cores: int | None = None) -> tuple[float, bool
 
 def _predictive_loss(fit: Fit) -> Array:
     """Squared error plus predictive variance, from each draw's exact moments."""
-    loss = 0.0
+    loss = np.zeros(())
     for counts, repeats, mean, variance in fit._design.predictions(fit._draws):
         loss += repeats @ (
             (mean.mean(axis=0) - counts) ** 2 + variance.mean(axis=0) + mean.var(axis=0)
         )
-    return np.array(loss)
+    return loss

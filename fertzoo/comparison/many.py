@@ -73,7 +73,8 @@ def fit_many(
         _grouped(frame, keys, curves, options) if keys else (_designs(frame, curves, options), {})
     )
 
-    paths, outcomes = {}, {}
+    paths: dict[Any, Path] = {}
+    outcomes: dict[Any, Fit | Exception] = {}
     if store is not None:
         folder = Store(Path(store).expanduser(), request, seed)
         paths = {key: folder.path_of(design) for key, design in designs.items()}
@@ -111,7 +112,8 @@ def _grouped(
 ) -> tuple[dict[Any, Design], dict[Any, str]]:
     """The designs of every group, and the faults of those that have none."""
     check_covariates(frame, by)
-    designs, errors = {}, {}
+    designs: dict[Any, Design] = {}
+    errors: dict[Any, InputError] = {}
     for group, rows in frame.groupby(by if len(by) > 1 else by[0], observed=True):
         group = tuple(map(_plain, group)) if len(by) > 1 else _plain(group)
         try:

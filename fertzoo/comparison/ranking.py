@@ -16,7 +16,8 @@ from fertzoo.errors import InputError, warn
 from fertzoo.results.fit import Fit
 from fertzoo.tables.checks import listing
 
-# Under this difference in elpd the standard error is unreliable, and the difference too small to matter.
+# Under this difference in elpd the standard error is unreliable, and the difference too small to
+# matter.
 _NEGLIGIBLE = 4
 
 
@@ -32,7 +33,7 @@ def compare(
 
     Returns:
         A row for each fit, best first. `elpd_loo` is the leave-one-out log density, higher being
-        better, and `se` its standard error. `elpd_diff` is the distance behind the best, and `dse`
+        better, and `se` its standard error. `elpd_diff` is the gap to the best converged fit, and `dse`
         its standard error. `weight` is the stacking weight, 0 for a fit that did not converge.
         `p_loo` is the effective number of parameters. `elpd_waic` is on the scale of `elpd_loo`;
         for `dic`, `dic_bafta` and `predictive_loss`, lower is better. `refits` counts the exact
@@ -42,8 +43,9 @@ def compare(
     _check_same_rows(named)
     scored = scores(list(named.values()), refit, executor)
     loo = np.array([score["loo"] for score in scored])
-    behind = loo[loo.sum(axis=1).argmax()] - loo
     converged = np.array([fit.converged for fit in named.values()])
+    eligible = converged if converged.any() else ~converged
+    behind = loo[eligible][loo[eligible].sum(axis=1).argmax()] - loo
 
     def totals(name: str) -> Array:
         return np.array([score[name].sum() for score in scored])
@@ -54,7 +56,7 @@ def compare(
             "se": _standard_error(loo),
             "elpd_diff": behind.sum(axis=1),
             "dse": _standard_error(behind),
-            "weight": stacking_weights(loo, converged if converged.any() else ~converged),
+            "weight": stacking_weights(loo, eligible),
             "p_loo": totals("lppd") - totals("loo"),
             "elpd_waic": totals("waic"),
             **{name: totals(name) for name in ["dic", "dic_bafta", "predictive_loss"]},
@@ -67,7 +69,8 @@ def compare(
     if refit and len(unsure := table.index[(table["doubtful"] > 0) & converged]):
         warn(
             f"LOO is approximate for {', '.join(map(str, unsure))}: some units sway the fit "
-            "so much that it could not be repeated reliably without them. See the column 'doubtful'."
+            "so much that it could not be repeated reliably without them. "
+            "See the column 'doubtful'."
         )
     return table.sort_values("elpd_loo", ascending=False, kind="stable")
 
@@ -130,7 +133,7 @@ def reading_of(ranking: pd.DataFrame) -> str:
     trusted, failed = ranking[ranking["converged"]], ranking.index[~ranking["converged"]]
     if trusted.empty:
         return "No fit converged, so the ranking cannot be trusted."
-    best, behind = trusted.index[0], trusted["elpd_diff"] - trusted["elpd_diff"].iloc[0]
+    best, behind = trusted.index[0], trusted["elpd_diff"]
     close = (behind < _NEGLIGIBLE) | (behind < 2 * trusted["dse"])
     rivals, beaten = trusted.index[close][1:], trusted.index[~close]
     sentences = [
@@ -138,7 +141,8 @@ def reading_of(ranking: pd.DataFrame) -> str:
         (len(trusted) == 1, f"{best} has no converged rival here."),
         (
             len(rivals),
-            f"The data cannot tell it from {listing(rivals, 30)}: the gap is under 4, or under twice its standard error.",
+            f"The data cannot tell it from {listing(rivals, 30)}: the gap is under 4, or under "
+            "twice its standard error.",
         ),
         (len(beaten), f"It is clearly better than {listing(beaten, 30)}."),
         (len(failed), f"{listing(failed, 30)} did not converge, and should be ignored."),

@@ -30,7 +30,8 @@ from fertzoo.results.encoding import (
     missing_curve,
     to_json,
 )
-from fertzoo.results.fit import Fit, Saved
+from fertzoo.results.fit import Fit
+from fertzoo.results.posterior import Saved
 
 FORMAT = 1
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
@@ -147,7 +148,8 @@ def load(path: str | PathLike[str]) -> Any:
     try:
         if tree.attrs["fertzoo_format"] > FORMAT:
             raise InputError(
-                f"{path.name} was saved by a newer fertzoo, in format {tree.attrs['fertzoo_format']}; "
+                f"{path.name} was saved by a newer fertzoo, in format "
+                f"{tree.attrs['fertzoo_format']}; "
                 f"this one reads up to format {FORMAT}. Upgrade fertzoo."
             )
         return _fit_from(tree) if "fertzoo_fit" in tree.attrs else _fits_from(tree)

@@ -44,10 +44,10 @@ class Curve:
         age = tensor(age)
         values = self._arguments(parameters)
         lower, upper = self.edges(**values)
-        if lower is None and upper is None:
-            return self.function(age, **values)
         after, before = (pt.ge, pt.le) if self.closed else (pt.gt, pt.lt)
         if upper is None:
+            if lower is None:
+                return self.function(age, **values)
             inside, interior = after(age, lower), lower + 1
         elif lower is None:
             inside, interior = before(age, upper), upper - 1

@@ -86,7 +86,7 @@ def _studbook() -> pd.DataFrame:
 
     rng, parameters = np.random.default_rng(SEED), dict(zip(_GAMMA, GAGE["horses"][0], strict=True))
     rates = curves.get("gamma").evaluate(np.arange(80.0), **parameters)
-    herd = [
+    herd: list[tuple[Any, ...]] = [
         (None, "F", 1990 - int(age), 1990 + int(rng.exponential(7)))
         for age in rng.integers(1, 6, 25)
     ]

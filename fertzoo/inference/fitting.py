@@ -131,9 +131,10 @@ def fit_design(
     progress.stage("compiling")
     density = density_of(design, model)
     run = draw(density, starts_of(design, density), request, np.random.default_rng(seed), progress)
-    fixed = [name for name in design.parameters if name not in run.posterior]
+    declared = [*design.parameters, *(name for name in design.helpers if name in design.priors)]
+    fixed = [name for name in declared if name not in run.posterior]
     values = evaluate([density.model[name] for name in fixed])
-    return Fit(
+    result = Fit(
         design,
         dataset(run.posterior, density.model, SAMPLE_DIMS),
         dataset(run.statistics, None, SAMPLE_DIMS),
@@ -142,3 +143,5 @@ def fit_design(
         fixed={name: value.tolist() for name, value in zip(fixed, values, strict=True)},
         _given_model=model,
     )
+    design.check_explains(result._draws)
+    return result

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
@@ -91,7 +91,7 @@ def _completed(
             f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
         )
     local = isinstance(executor, ThreadPoolExecutor)
-    futures = {}
+    futures: dict[Future[Any], K] = {}
     try:
         for key, job in jobs.items():
             try:

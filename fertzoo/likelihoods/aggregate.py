@@ -160,7 +160,7 @@ def aggregate_design(
         group: A column that names populations, whose parameters are partially pooled.
         exposure: Whether `n_parents` is parent-`"time"`, or `"heads"` followed through the whole
             interval.
-        season: The length of a binomial trial; by default one unit of age, or the narrowest
+        season: The length of a binomial trial; by default one unit of age, or the usual
             interval if that is shorter.
         columns: Your names for the standard columns, such as `{"n_parents": "hinds"}`.
     """
@@ -176,7 +176,9 @@ def aggregate_design(
         notes.append("Fractional counts are used as they are: factorials become gamma functions.")
     if season is not None and (likelihood != "binomial" or not season > 0):
         raise InputError("season must be positive, and goes with likelihood='binomial' only.")
-    season = float(season or min(1.0, rows["width"].min()))
+    season = float(season or min(1.0, rows["width"].mode().max()))
+    if likelihood == "binomial" and season != 1:
+        notes.append(f"A parent has at most one young in each {season:g} units of age.")
     on_curve_scale = _as_hazard(rows, season) if likelihood == "binomial" else rows
     scales = Scales.of(on_curve_scale, low, high).reaching(rows, integration == "midpoint")
     breeding = rows["width"][rows["age"] < scales.breeding_end]

@@ -89,7 +89,7 @@ class BirthProbabilityDesign(ParentDesign):
     def name(self) -> str:
         terms = [
             self.formula,
-            self.curve and f"{self.curve.name}(age)",
+            f"{self.curve.name}(age)" if self.curve else None,
             *(f"(1|{x})" for x in self.random_effects),
         ]
         return " + ".join(["yspb", *filter(None, terms)])
@@ -322,8 +322,10 @@ class BirthProbabilityDesign(ParentDesign):
 
     def _short_mass(self, mass: float) -> list[str]:
         message = (
-            f"The intervals of up to {self.horizon} years have a probability mass of only {mass:.2f}: the other "
-            "females wait longer, or never breed again. By default the expected interval is of those who do."
+            f"The intervals of up to {self.horizon} years have a probability mass of only "
+            f"{mass:.2f}: the other "
+            "females wait longer, or never breed again. "
+            "By default the expected interval is of those who do."
         )
         return [message] if mass < _ENOUGH_MASS else []
 

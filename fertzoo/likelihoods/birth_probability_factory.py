@@ -99,7 +99,8 @@ def birth_probability_design(
 def _age_scales(rows: pd.DataFrame) -> dict[str, float]:
     if "age" not in rows:
         raise InputError(
-            "A curve is the effect of the female's age, so the table needs a column 'age'. Or leave out the curve."
+            "A curve is the effect of the female's age, so the table needs a column 'age'. "
+            "Or leave out the curve."
         )
     refuse(
         rows, rows["age"].isna(), "age", "is a missing value", "Fill it in, or leave out the curve."

@@ -154,6 +154,10 @@ class Design(ABC):
         p = from_defaults({**self.parameters, **self.helpers}, self.scales, self.priors)
         return p.evaluate(name for name, rule in self.priors.items() if isinstance(rule, Prior))
 
+    def check_explains(self, draws: Draws) -> None:
+        """Refuse a posterior under which some of the data could not have happened."""
+        return
+
     def cautions(self, draws: Draws) -> list[str]:
         """What the user must be warned of, once the model is fitted."""
         return []

@@ -92,7 +92,8 @@ def event_design(
     if likelihood == SINGLE:
         if covariates or group:
             raise InputError(
-                "Covariates and groups act on litter size, but every litter is one. Use a table of seasons."
+                "Covariates and groups act on litter size, but every litter is one. "
+                "Use a table of seasons."
             )
         notes += [] if curve is None else [_no_curve(chosen, "Every litter is one")]
         chosen = ONE_YOUNG
@@ -128,7 +129,8 @@ def _choose_litter(table: pd.DataFrame, likelihood: str | None, notes: list[str]
         )
         if likelihood == "zero_truncated":
             notes.append(
-                "No event is without young, so failed births are taken as unrecorded (zero_truncated)."
+                "No event is without young, so failed births are taken as unrecorded "
+                "(zero_truncated)."
             )
     check_choice("likelihood for litters:", likelihood, [*LITTERS, SINGLE])
     remedy = "Leave out likelihood=, and one that suits the litters is chosen."
@@ -196,7 +198,8 @@ def _with_waits(table: pd.DataFrame, low: float, high: float, notes: list[str]) 
         )
     if exit_age.isna().all():
         notes.append(
-            "Without 'exit_age' the open last intervals are unknown, which makes intervals look short."
+            "Without 'exit_age' the open last intervals are unknown, which makes intervals look "
+            "short."
         )
     last = ~table["parent_id"].duplicated(keep="last")
     table = table.assign(
@@ -206,7 +209,8 @@ def _with_waits(table: pd.DataFrame, low: float, high: float, notes: list[str]) 
     silent = ~bred & table["_first_wait"].isna()
     if silent.any():
         notes.append(
-            f"{silent.sum()} parents who never bred were left out, as they were not followed from maturity on."
+            f"{silent.sum()} parents who never bred were left out, as they were not followed from "
+            "maturity on."
         )
     return table[~silent].copy()
 

@@ -207,7 +207,9 @@ class EventDesign(ScheduleDesign, IntervalDesign):
 
     def litter_size(self, draws: Draws, ages: Array) -> Array:
         """The mean number of young in an event, as draws by ages."""
-        return self._moments(draws, self.curve_at(draws, ages))[0]
+        return np.asarray(
+            self._moments(draws, self.curve_at(draws, ages))[0] * (ages >= self.scales["min_age"])
+        )
 
     def rate(self, draws: Draws, ages: Array) -> Array:
         return self.litter_size(draws, ages) * self.event_rate(draws)

@@ -42,7 +42,7 @@ def columns_of(formula: str) -> list[str]:
     from formulaic.utils.code import sanitize_variable_names
 
     try:
-        factors = [factor for term in Formula(formula) for factor in term.factors]  # type: ignore[abstract, attr-defined]
+        factors = [factor for term in Formula(formula) for factor in term.factors]
     except (FormulaicError, AttributeError, SyntaxError, TypeError) as error:
         raise InputError(
             f'Cannot read the formula {formula!r}. Write it like "rank + rainfall".'
@@ -58,7 +58,8 @@ def columns_of(formula: str) -> list[str]:
             getattr(f, "id", "") in _FUNCTIONS for f in called
         ):
             raise InputError(
-                f"In the formula, {factor.expr} may use only arithmetic and {', '.join(sorted(_FUNCTIONS))}."
+                f"In the formula, {factor.expr} may use only arithmetic and "
+                f"{', '.join(sorted(_FUNCTIONS))}."
             )
         names += [
             aliases.get(n.id, n.id) for n in nodes if isinstance(n, ast.Name) and n not in called
@@ -130,7 +131,8 @@ def _changed(data: pd.DataFrame, changes: dict[str, Any]) -> pd.DataFrame:
         if isinstance(data[name].dtype, pd.CategoricalDtype):
             if value not in (levels := data[name].cat.categories):
                 raise InputError(
-                    f"The covariate {name!r} is never {value!r} in the table, only {listing(levels)}."
+                    f"The covariate {name!r} is never {value!r} in the table, only "
+                    f"{listing(levels)}."
                 )
             data[name] = pd.Categorical([value] * len(data), levels)
         elif isinstance(value, int | float | np.number | np.bool_):
@@ -147,6 +149,7 @@ def centres_and_spreads(formula: str, table: pd.DataFrame) -> dict[str, tuple[fl
     if len(constant) or columns.empty:
         name = constant[0] if len(constant) else formula
         raise InputError(
-            f"The covariate {name} is the same in every row, so it can have no effect. Leave it out."
+            f"The covariate {name} is the same in every row, so it can have no effect. "
+            "Leave it out."
         )
     return {name: (float(x.mean()), float(x.std(ddof=0))) for name, x in columns.items()}

@@ -215,7 +215,8 @@ def choose_gestation(
     check_choice("waiting time:", waiting, WAITING)
     lengths = rows["ibi"][closed]
     if gestation is None:
-        # The shortest of n exponential waits is a 1/n of their mean. Regular waits start more slowly.
+        # The shortest of n exponential waits is a 1/n of their mean. Regular waits start more
+        # slowly.
         gap = (lengths.mean() - lengths.min()) / len(lengths) ** (
             1 if waiting == "exponential" else 0.5
         )

@@ -20,6 +20,7 @@ from fertzoo.errors import InputError, check_choice
 from fertzoo.likelihoods.design import Design, Draws, count_draws, take
 from fertzoo.likelihoods.priors import Resolver, Source, as_constant, as_input
 from fertzoo.likelihoods.variation import FACTOR, Variation
+from fertzoo.tables.checks import listing
 
 INTEGRATIONS = ("quadrature", "midpoint")
 
@@ -55,7 +56,11 @@ class ScheduleDesign(Design):
             raise InputError(
                 f"The name {shared.pop()!r} is taken. Rename it in the curve {self.name}."
             )
-        return {**self.curve.parameters, **self.variation.coefficients(self.curve), **own}
+        return {
+            **self.curve.parameters,
+            **self.variation.coefficients(self.curve, self.priors),
+            **own,
+        }
 
     def _own_parameters(self) -> dict[str, Parameter]:
         """The parameters of the likelihood."""
@@ -63,11 +68,11 @@ class ScheduleDesign(Design):
 
     @property
     def helpers(self) -> dict[str, Parameter]:
-        return {**self.curve.helpers, **self.variation.group_sds(self.curve)}
+        return {**self.curve.helpers, **self.variation.group_sds(self.curve, self.priors)}
 
     @property
     def reported(self) -> list[str]:
-        return [*self.parameters, *self.variation.group_sds(self.curve)]
+        return [*self.parameters, *self.variation.group_sds(self.curve, self.priors)]
 
     @property
     def internal(self) -> list[str]:
@@ -96,13 +101,30 @@ class ScheduleDesign(Design):
     def _count_parameters(self, names: Container[str]) -> int:
         return sum(p.size or 1 for name, p in self.curve.parameters.items() if name in names)
 
+    def check_explains(self, draws: Draws) -> None:
+        rows = self.counted
+        born = rows[
+            (rows["n_offspring"] > (self.likelihood == "zero_truncated"))
+            & (rows.get("_sd", 0) == 0)
+        ]
+        born = born.drop_duplicates(["age", "width", "_setting"]).sort_values("age")
+        born = pd.concat([born[:50], born[50:][-50:]])  # an edge cuts off the first or the last
+        some = take(draws, slice(None, None, max(1, count_draws(draws) // 10)))
+        if len(ages := born["age"][~self.mean_rates(some, born).any(axis=0)].unique()):
+            raise InputError(
+                f"With these priors {self.name} is zero at ages {listing(ages)}, where there are "
+                "births. "
+                "Free or move the parameter that ends the curve there, or choose another curve."
+            )
+
     def cautions(self, draws: Draws) -> list[str]:
         free = self._count_parameters([name for name, values in draws.items() if len(values) > 1])
         if free < len(self.observed()):
             return self._on_strays(0.01)
         return [
             *self._on_strays(0.01),
-            f"{self.name} has {free} parameters and the table only {len(self.observed())} intervals "
+            f"{self.name} has {free} parameters and the table only {len(self.observed())} "
+            "intervals "
             "of age, so the priors decide much of its shape. Prefer a simpler curve.",
         ]
 
@@ -228,7 +250,8 @@ class ScheduleDesign(Design):
         if not strays or strays < least_share * self.counted["n_offspring"].sum():
             return []
         return [
-            f"{strays:.6g} births are at ages that {self.name} does not cover. They are scored against their own crude rate, and are not in its traits."
+            f"{strays:.6g} births are at ages that {self.name} does not cover. "
+            "They are scored against their own crude rate, and are not in its traits."
         ]
 
     def mean_rates(self, draws: Draws, rows: pd.DataFrame, shifts: Array | None = None) -> Array:
@@ -271,8 +294,10 @@ def check_ages_suit(curve: Curve, scales: Mapping[str, float]) -> None:
         18 <= scales["mean_age"] <= 42 and scales["first_birth"] > 9 and 2 <= scales["sd_age"] <= 12
     ):
         raise Unsuitable(
-            f"{curve.name} is a human schedule, for mothers of about 10 to 50 years, but in this table they "
-            f"breed from about {scales['first_birth']:.3g} to {scales['breeding_end']:.3g}. Give the ages in years, or choose a general curve."
+            f"{curve.name} is a human schedule, for mothers of about 10 to 50 years, but in this "
+            "table they "
+            f"breed from about {scales['first_birth']:.3g} to {scales['breeding_end']:.3g}. "
+            "Give the ages in years, or choose a general curve."
         )
 
 

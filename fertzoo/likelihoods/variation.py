@@ -81,18 +81,20 @@ class Variation:
         codes, labels = pd.factorize(table[group].astype(object), sort=True)
         if len(labels) < 2:
             raise InputError(
-                f"Column {group!r} names only one group, so there is nothing to pool. Leave out group=."
+                f"Column {group!r} names only one group, so there is nothing to pool. "
+                "Leave out group=."
             )
         return cls(
             by_target, scalings, matrices, group, labels.tolist(), codes[first].tolist()
         ), setting
 
-    def coefficients(self, curve: Curve) -> dict[str, Parameter]:
+    def coefficients(self, curve: Curve, priors: Priors) -> dict[str, Parameter]:
         """The effect of one unit of each covariate, on the log scale if the target is positive."""
 
         def coefficient(target: str, column: str, spread: float) -> Parameter:
             def default(p: Any) -> Prior:
-                size = 1.0 if target == LEVEL else _unit(curve.parameters[target], p) / 2
+                unit = _plain_unit if target in priors else _unit
+                size = 1.0 if target == LEVEL else unit(curve.parameters[target], p) / 2
                 return normal(0, size / p.table.number(f"{target}:{column}.spread", spread))
 
             return real(f"change in {target} for one unit of the covariate", default)
@@ -103,13 +105,17 @@ class Variation:
             for column, (_, spread) in columns.items()
         }
 
-    def group_sds(self, curve: Curve) -> dict[str, Parameter]:
+    def group_sds(self, curve: Curve, priors: Priors) -> dict[str, Parameter]:
         """An SD between groups for whichever of the curve's quantities turn out to have a prior."""
 
         def between_groups(name: str, parameter: Parameter) -> Parameter:
             meaning = f"SD of {name} between groups, on the log scale if it is positive"
             return positive(
-                meaning, lambda p: Prior("HalfNormal", sigma=pt.mean(_unit(parameter, p)) / 2)
+                meaning,
+                lambda p: Prior(
+                    "HalfNormal",
+                    sigma=pt.mean((_plain_unit if name in priors else _unit)(parameter, p)) / 2,
+                ),
             )
 
         quantities = {**curve.parameters, **curve.helpers} if self.group else {}
@@ -269,6 +275,8 @@ def _in_groups(
         if name not in free:
             return typical[name] if name in priors else tensor(parameter.default(own))
         link, inverse = _LINKS[parameter.support]
+        if name in priors:  # the default, and any helper of it, is not in the model
+            return inverse(scatter(name, link(typical[name]), _plain_unit(parameter, typical)))
         distance = link(typical[name]) - _middle(parameter, typical)
         return inverse(_middle(parameter, own) + scatter(name, distance, _unit(parameter, typical)))
 
@@ -289,9 +297,11 @@ def _middle(parameter: Parameter, p: Any) -> Tensor:
 def _unit(parameter: Parameter, p: Any) -> Tensor:
     """A large change in a parameter, on the scale on which it is linear."""
     unit = _default_argument(parameter, p, "sigma")
-    if unit is None:
-        return p.table.sd_age if parameter.support == "real" else tensor(1)
-    return unit
+    return _plain_unit(parameter, p) if unit is None else unit
+
+
+def _plain_unit(parameter: Parameter, p: Any) -> Tensor:
+    return p.table.sd_age if parameter.support == "real" else tensor(1)
 
 
 def _centres(scaling: Mapping[str, tuple[float, float]]) -> Array:
@@ -302,7 +312,8 @@ def _by_target(covariates: Covariates) -> dict[str, str]:
     by_target = {LEVEL: covariates} if isinstance(covariates, str) else covariates or {}
     if not isinstance(by_target, Mapping):
         raise InputError(
-            'covariates must be a formula such as "rank + rainfall", or a mapping from parameters to formulas.'
+            'covariates must be a formula such as "rank + rainfall", or a mapping from '
+            "parameters to formulas."
         )
     return dict(by_target)
 

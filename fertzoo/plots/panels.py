@@ -30,7 +30,7 @@ def trace(fit: Fit) -> Figure:
     figure, axes = grid(2 * len(series), 2, (3.9, 1.25), width_ratios=[1, 2])
     diverged = fit._statistics["diverging"].to_numpy()
     for (name, chains), left, right in zip(series.items(), axes[::2], axes[1::2], strict=True):
-        values = np.linspace(*np.quantile(chains, [0.001, 0.999]), 120)
+        values = np.linspace(np.quantile(chains, 0.001), np.quantile(chains, 0.999), 120)
         for i, chain in enumerate(chains):
             color = PALETTE[i % len(PALETTE)]
             if np.ptp(chain) > 0:
@@ -84,7 +84,7 @@ def ranking(
         panels[0].set_ylim(0, 1.05 * max(ax.dataLim.ymax for ax in panels))
         panels[len(panels) // 2].set_ylabel(label.replace(" per unit", "\nper unit"))
         panels[-1].set_xlabel("Age")
-        place = f"outside lower {['left', 'right'][column]}"
+        place: Any = f"outside lower {['left', 'right'][column]}"
         figure.legend(
             *panels[0].get_legend_handles_labels(), loc=place, frameon=False, fontsize="small"
         )
@@ -113,7 +113,8 @@ def groups(fits: Fit | Mapping[Any, Fit], *, prob: float = 0.95) -> Figure:
         panels = {key: (fit, {}) for key, fit in fits.items()}
     if not 0 < len(panels) <= 64:
         raise InputError(
-            f"This figure shows from 1 to 64 groups, and there are {len(panels)}. See group= and by=."
+            f"This figure shows from 1 to 64 groups, and there are {len(panels)}. "
+            "See group= and by=."
         )
     figure, axes = grid(
         len(panels), 4 if len(panels) <= 24 else 6, (2.4, 1.8), sharex=True, sharey=True

@@ -21,10 +21,18 @@ _COUNTS = {
     "zero_inflated": "zero-inflated negative binomial",
 }
 
-_COLCHERO = "Colchero F (2025) Inference on age-specific fertility in ecology and evolution. Biometrics 81(3), ujaf081."
-_ARSO_CIVIL = "Arso Civil M et al. (2017) A new approach to estimate fecundity rate from inter-birth intervals. Ecosphere 8(4):e01796."
+_COLCHERO = (
+    "Colchero F (2025) Inference on age-specific fertility in ecology and evolution. "
+    "Biometrics 81(3), ujaf081."
+)
+_ARSO_CIVIL = (
+    "Arso Civil M et al. (2017) A new approach to estimate fecundity rate from inter-birth "
+    "intervals. Ecosphere 8(4):e01796."
+)
 _CURVE_SOURCES = {
-    "Gage 2001": "Gage TB (2001) Age-specific fecundity of mammalian populations. Zoo Biology 20:487-499.",
+    "Gage 2001": (
+        "Gage TB (2001) Age-specific fecundity of mammalian populations. Zoo Biology 20:487-499."
+    ),
     "Schmertmann 2003": "Schmertmann (2003) Demographic Research 9:81-110.",
     "Coale & Trussell 1974": "Coale & Trussell (1974) Population Index 40:185-258.",
     "Booth 1984": "Booth (1984) Population Studies 38:495-506.",
@@ -36,9 +44,12 @@ def _model(design: Any) -> list[str]:
     if isinstance(design, BirthProbabilityDesign):
         effects = " and ".join(design.random_effects) or "no"
         return [
-            f"The probability of a birth in {len(design.table)} female-years of {len(design.units)} females was modelled on the "
-            f"logit scale as a quadratic in the years since the last birth, with {effects} random effects "
-            f"(Arso Civil et al. 2017); in full, {design.name}. Intervals of up to {design.horizon} years were counted."
+            f"The probability of a birth in {len(design.table)} female-years of "
+            f"{len(design.units)} females was modelled on the "
+            f"logit scale as a quadratic in the years since the last birth, with {effects} random "
+            "effects "
+            f"(Arso Civil et al. 2017); in full, {design.name}. "
+            f"Intervals of up to {design.horizon} years were counted."
         ]
     sentences = []
     if isinstance(design, ScheduleDesign) and design.likelihood != SINGLE:
@@ -54,7 +65,8 @@ def _model(design: Any) -> list[str]:
             else _COUNTS[design.likelihood]
         )
         sentences.append(
-            f"We fitted the {design.curve.name} curve{source} to {len(design.counted)} {what}, from age {design.age_range[0]:.4g} to "
+            f"We fitted the {design.curve.name} curve{source} to {len(design.counted)} {what}, "
+            f"from age {design.age_range[0]:.4g} to "
             f"{design.age_range[1]:.4g}. Counts were {counts} (Colchero 2025)."
         )
         sentences += [
@@ -63,12 +75,15 @@ def _model(design: Any) -> list[str]:
         ]
         if design.variation.group:
             sentences.append(
-                f"Its parameters were partially pooled over {len(design.variation.groups)} groups ({design.variation.group})."
+                f"Its parameters were partially pooled over {len(design.variation.groups)} groups "
+                f"({design.variation.group})."
             )
     if isinstance(design, IntervalDesign):
         sentences.append(
-            f"Each of {len(design.spells)} birth intervals, {(~design.spells['closed']).sum()} of them censored, was modelled as "
-            f"{design.gestation:.4g} plus a wait with a distribution of the {design.waiting} family."
+            f"Each of {len(design.spells)} birth intervals, {(~design.spells['closed']).sum()} of "
+            "them censored, was modelled as "
+            f"{design.gestation:.4g} plus a wait with a distribution of the {design.waiting} "
+            "family."
         )
     if len(getattr(design, "_uncertain", [])):
         sentences.append(
@@ -84,13 +99,18 @@ def methods(fit: Fit, rivals: int) -> str:
     s, d = fit.settings, fit.diagnostics
     versions = fit._saved.versions if fit._saved else library_versions()
     sampling = (
-        f"The priors are in the table below. We drew {s['chains']} chains of {s['draws']} draws, after {s['tune']} of warm-up, by the "
-        f"No-U-Turn Sampler (fertzoo {versions['fertzoo']}, PyMC {versions['pymc']}, nutpie {versions['nutpie']}; seed {s['random_seed']}). "
-        f"The largest R-hat was {d.r_hat:.3f}, the smallest effective sample size {min(d.ess_bulk, d.ess_tail):.0f}, and "
-        f"{d.divergent:.2%} of the draws diverged. Intervals are 95% equal-tailed credible intervals."
+        f"The priors are in the table below. We drew {s['chains']} chains of {s['draws']} draws, "
+        f"after {s['tune']} of warm-up, by the "
+        f"No-U-Turn Sampler (fertzoo {versions['fertzoo']}, PyMC {versions['pymc']}, nutpie "
+        f"{versions['nutpie']}; seed {s['random_seed']}). "
+        f"The largest R-hat was {d.r_hat:.3f}, the smallest effective sample size "
+        f"{min(d.ess_bulk, d.ess_tail):.0f}, and "
+        f"{d.divergent:.2%} of the draws diverged. "
+        "Intervals are 95% equal-tailed credible intervals."
     )
     comparison = (
-        f"It was ranked with {rivals} other models by leave-one-{fit._design.unit}-out cross-validation, using Pareto-smoothed "
+        f"It was ranked with {rivals} other models by leave-one-{fit._design.unit}-out "
+        "cross-validation, using Pareto-smoothed "
         "importance sampling and exact refits where that was unreliable."
     )
     return " ".join([*_model(fit._design), sampling, *[comparison] * bool(rivals)])

@@ -96,7 +96,8 @@ class Diagnostics:
             else ""
         )
         return (
-            f"The fit of {name} did not converge: {'; '.join(self.problems)}.{modes} Do not publish "
+            f"The fit of {name} did not converge: {'; '.join(self.problems)}.{modes} Do not "
+            "publish "
             "its numbers. Try a curve with fewer parameters, priors= that say what you know, or a "
             "longer and more careful run (draws=5000, target_accept=0.99)."
         )

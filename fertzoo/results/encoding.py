@@ -102,7 +102,7 @@ def encode_design(design: Design) -> dict[str, Any]:
 
 def decode_design(stored: dict[str, Any], table: pd.DataFrame, find_curve: bool = True) -> Design:
     """The design again. Without its curve it has a stand-in, which says what is missing if it is used."""
-    fields = {
+    fields: dict[str, Any] = {
         name: tuple(x) if isinstance(x, list) else x for name, x in stored.items() if name != "kind"
     }
     fields["priors"] = {
@@ -122,8 +122,10 @@ def decode_design(stored: dict[str, Any], table: pd.DataFrame, find_curve: bool 
 def missing_curve(name: str) -> str:
     """What a fit can and cannot do without its curve."""
     return (
-        f"The curve {name!r} is not registered as it was when this fit was saved. Its summary, traits and "
-        "comparisons are in the file; for rates, curves and the model, register it and load the fit again."
+        f"The curve {name!r} is not registered as it was when this fit was saved. "
+        "Its summary, traits and "
+        "comparisons are in the file; for rates, curves and the model, register it and load the "
+        "fit again."
     )
 
 

@@ -42,11 +42,13 @@ class LifeHistory:
     def __post_init__(self) -> None:
         if not 0 < self.daughters <= 1:
             raise InputError(
-                f"daughters is the share of offspring that are female, above 0 and at most 1, not {self.daughters}."
+                "daughters is the share of offspring that are female, above 0 and at most 1, not "
+                f"{self.daughters}."
             )
         if not self.step > self._oldest / _MOST_CLASSES:
             raise InputError(
-                f"step must be above {self._oldest / _MOST_CLASSES:g}, which gives {_MOST_CLASSES} age classes."
+                f"step must be above {self._oldest / _MOST_CLASSES:g}, which gives "
+                f"{_MOST_CLASSES} age classes."
             )
 
     @property
@@ -171,7 +173,8 @@ class LifeHistory:
         births = self._by_class(self._fertility)[:, :count]
         if births[:, 0].mean() > 0.01 * births.sum(axis=1).mean():
             raise InputError(
-                f"Females breed within their first step of {self.step:g}, which a Leslie matrix cannot show. Give a shorter step=."
+                f"Females breed within their first step of {self.step:g}, which a Leslie matrix "
+                "cannot show. Give a shorter step=."
             )
         if kind == "pulse":
             ages = self._classes[1:count]
@@ -231,7 +234,10 @@ class LifeHistory:
             np.savetxt(path.with_stem(path.stem + suffix), part, fmt="%.10g", delimiter=",")
 
     def __repr__(self) -> str:
-        return f"{self.summary()}\nP(lambda < 1) = {self.p_decline:.3f}, with {self.daughters:.1%} daughters"
+        return (
+            f"{self.summary()}\nP(lambda < 1) = {self.p_decline:.3f}, with {self.daughters:.1%} "
+            "daughters"
+        )
 
 
 def _assemble(fertility: Array, survival: Array) -> Array:
@@ -246,7 +252,8 @@ def _solve_euler_lotka(net: Array, ages: Array) -> Array:
     used = net.any(axis=0)
     if not net.any(axis=1).all():
         raise InputError(
-            "By this life table no female lives to breed. Check that its ages are in the same unit as the fit's."
+            "By this life table no female lives to breed. "
+            "Check that its ages are in the same unit as the fit's."
         )
     net, ages, r = net[:, used], ages[used], np.zeros(len(net))
     for _ in range(100):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import expit, logit
 
 from fertzoo.errors import InputError
 from fertzoo.simulate.counts import Seed
@@ -25,6 +26,8 @@ def calving_histories(
     survival_sd: float = 0.01,
     recruitment: float = 1.0,
     first_birth: float = 0.25,
+    parent_sd: float = 0.0,
+    year_sd: float = 0.0,
     burn_in: int = 20,
     random_seed: Seed = None,
 ) -> pd.DataFrame:
@@ -43,6 +46,8 @@ def calving_histories(
         survival_sd: Its SD between years.
         recruitment: The chance that an empty place in the population is filled in a year.
         first_birth: The yearly chance of a first calf.
+        parent_sd: The SD between females of the logit of a later calf.
+        year_sd: The same between years.
         burn_in: The years that the population runs before the study.
         random_seed: The same seed gives the same population, whatever the sighting options.
 
@@ -60,13 +65,18 @@ def calving_histories(
         np.full(n_females, -1),
         np.zeros(n_females, int),
     )  # since is 0 before a first calf
+    effect, effects = np.zeros(n_females), rng.spawn(1)[0]
     recruited, records = 0, []
     for year in range(-burn_in, years):
         female[rng.uniform(size=n_females) > rng.normal(survival, survival_sd)] = -1
         new = (female < 0) & (rng.uniform(size=n_females) < recruitment)
         female[new], since[new] = recruited + np.arange(new.sum()), 0
-        recruited += new.sum()
-        birth = rng.uniform(size=n_females) < chances[since.clip(max=len(chances) - 1)]
+        recruited += int(new.sum())
+        effect[new] = effects.normal(0, parent_sd, new.sum())
+        logits = logit(chances[since.clip(max=len(chances) - 1)]) + (since > 0) * (
+            effect + effects.normal(0, year_sd)
+        )
+        birth = rng.uniform(size=n_females) < expit(logits)
         since = np.where(birth, 1, since + (since > 0))
         if year >= 0:
             records.append(

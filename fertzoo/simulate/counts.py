@@ -43,6 +43,7 @@ def aggregate(
     width: ArrayLike | None = None,
     likelihood: str = "negative_binomial",
     dispersion: float = np.inf,
+    season: float = 1.0,
     random_seed: Seed = None,
 ) -> pd.DataFrame:
     """Simulate births by age.
@@ -55,6 +56,7 @@ def aggregate(
         width: The length of each interval; by default the step to the next age.
         likelihood: `"negative_binomial"`, `"poisson"` or `"binomial"`.
         dispersion: Of the negative binomial; by default so large that it is Poisson.
+        season: The length of a binomial trial.
         random_seed: The same seed gives the same table.
     """
     check_choice("likelihood", likelihood, ["negative_binomial", "poisson", "binomial"])
@@ -70,7 +72,9 @@ def aggregate(
     rate = mean_over(rate_function(curve, parameters), start, table["width"].to_numpy())
     if likelihood == "binomial":
         return table.assign(
-            n_offspring=rng.binomial(exposure.round().astype(int), 1 - np.exp(-rate))
+            n_offspring=rng.binomial(
+                (exposure / season).round().astype(int), 1 - np.exp(-rate * season)
+            )
         )
     if likelihood == "negative_binomial" and np.isfinite(dispersion):
         exposure = rng.gamma(

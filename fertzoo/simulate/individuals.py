@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from scipy.special import gamma as gamma_function
 
 from fertzoo._graphs import Array
@@ -149,13 +150,15 @@ def _litters(
     )
     if likelihood == "single_young":
         return np.ones(len(mean), dtype=int)
-    young = rng.poisson(mean * _frailty(rng, dispersion, len(mean)))
     if likelihood == "zero_truncated":
-        for _ in range(2000):  # a mean so small that this fails gives one young, almost surely
-            if not (empty := young == 0).any():
-                break
-            young[empty] = rng.poisson(mean[empty] * _frailty(rng, dispersion, empty.sum()))
-        return young.clip(min=1)
+        mean = mean.clip(min=1e-9)
+        sizes = (
+            stats.poisson(mean)
+            if dispersion > 1e6 * mean.max()
+            else stats.nbinom(dispersion, dispersion / (dispersion + mean))
+        )
+        return np.fmax(sizes.isf(rng.uniform(size=len(mean)) * sizes.sf(0)), 1).astype(int)
+    young = rng.poisson(mean * _frailty(rng, dispersion, len(mean)))
     return young * (rng.uniform(size=len(young)) >= zeros * (likelihood == "zero_inflated"))
 
 

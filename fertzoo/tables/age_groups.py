@@ -12,13 +12,14 @@ from fertzoo.tables.checks import refuse
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _DASH = r"[-‐‑‒–—―−]"
 _UNIT = r"\s*(?:y|yrs?|years?)?"
+_YEARS, _AND = _NUMBER + _UNIT, "(?:and|or|&)"
 _FORMS = {
-    "plain": rf"{_NUMBER}{_UNIT}",
+    "plain": rf"{_YEARS}",
     "range": rf"[\[(]?{_NUMBER}\s*(?:{_DASH}+|to|,|\.\.)\s*{_NUMBER}[\])]?{_UNIT}",
-    "and_older": rf"(?:>=|≥)\s*{_NUMBER}{_UNIT}|{_NUMBER}{_UNIT}\s*(?:\+|(?:and|or|&) (?:over|older|more|above)){_UNIT}",
-    "and_younger": rf"(?:<=|≤|{_DASH}(?=\d\d))\s*{_NUMBER}{_UNIT}|{_NUMBER}{_UNIT}\s*(?:{_DASH}|(?:and|or|&) (?:under|younger|less|below))",
-    "under": rf"(?:<|under|below|less than)\s*{_NUMBER}{_UNIT}",
-    "over": rf"(?:>|over|above)\s*{_NUMBER}{_UNIT}",
+    "and_older": rf"(?:>=|≥)\s*{_YEARS}|{_YEARS}\s*(?:\+|{_AND} (?:over|older|more|above)){_UNIT}",
+    "and_younger": rf"(?:<=|≤)\s*{_YEARS}|{_YEARS}\s*(?:{_DASH}|{_AND} (?:under|younger|less|below))",
+    "under": rf"(?:<|under|below|less than)\s*{_YEARS}",
+    "over": rf"(?:>|over|above)\s*{_YEARS}",
 }
 _MONTH = r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _AS_DATE = rf".*(?:{_MONTH}).*|\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}.*|\d{{1,2}}/\d{{1,4}}"
@@ -43,7 +44,10 @@ def read_age_groups(table: pd.DataFrame) -> tuple[pd.Series, pd.Series | None, l
         return ages, None, []
     ages = ages.astype(object)
     dated = ages.map(lambda label: bool(re.fullmatch(_AS_DATE, str(label).strip().lower())))
-    remedy = "A spreadsheet turns groups such as 5-9 into dates: format the column as text and type them again."
+    remedy = (
+        "A spreadsheet turns groups such as 5-9 into dates: format the column as text and type "
+        "them again."
+    )
     refuse(table, dated, "age", "looks like a date", remedy)
     parsed = {label: _parse(label) for label in ages.dropna().unique()}
     refuse(

@@ -58,7 +58,8 @@ def check_bounds(table: pd.DataFrame) -> None:
     present = [name for name in ["age_low", "age_high"] if name in table]
     if len(present) == 1:
         raise InputError(
-            f"Column {present[0]!r} needs its partner: uncertain ages take 'age_low' and 'age_high'."
+            f"Column {present[0]!r} needs its partner: uncertain ages take 'age_low' and "
+            "'age_high'."
         )
     for name in [*present, *(["age_sd"] if "age_sd" in table else [])]:
         table[name] = numbers(table, name, blank=True, negative=name == "age_low")

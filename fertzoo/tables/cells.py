@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import unicodedata
-
 from collections.abc import Iterable
 
 import numpy as np
@@ -15,7 +14,8 @@ from fertzoo.tables.checks import listing, refuse, where
 
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "null", ".", "..", "-", "–", "—", "#n/a", "<na>"}
 _TOTAL = re.compile(
-    r"(grand |sub-? ?)?(totals?|sum|all( ages)?|overall|gesamt|summe|totaa?l|totale|mean|average|tfr)\W*",
+    r"(grand |sub-? ?)?(totals?|sum|all( ages)?|overall|"
+    r"gesamt|summe|totaa?l|totale|mean|average|tfr)\W*",
     re.IGNORECASE,
 )
 _SPACES = "[ '’]"
@@ -99,7 +99,8 @@ def without_other_rows(frame: pd.DataFrame, numeric: list[str], notes: list[str]
         skipped |= dict.fromkeys(np.flatnonzero(labelled).tolist(), "totals")
     for what in dict.fromkeys(skipped.values()):
         notes.append(
-            f"Skipped, as {what}: {listing(where(frame[[]], i) for i in sorted(skipped) if skipped[i] == what)}."
+            f"Skipped, as {what}: "
+            f"{listing(where(frame[[]], i) for i in sorted(skipped) if skipped[i] == what)}."
         )
     return frame[~np.isin(np.arange(len(frame)), list(skipped))]
 

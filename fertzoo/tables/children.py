@@ -30,7 +30,8 @@ def check_children(frame: pd.DataFrame, date_order: str | None = None) -> pd.Dat
     table["mother_id"] = identifiers(table, "mother_id")
     if "death_date" not in table and "death_age_low" not in table:
         raise InputError(
-            "The children need a column 'death_date', or 'death_age_low' and 'death_age_high', blank for the living."
+            "The children need a column 'death_date', or 'death_age_low' and 'death_age_high', "
+            "blank for the living."
         )
     for name in ["birth_date", "interview_date"]:
         refuse(
@@ -52,7 +53,8 @@ def check_children(frame: pd.DataFrame, date_order: str | None = None) -> pd.Dat
     if (early := low > interview - birth + ROUNDING).any():  # as rounding in a survey can make it
         mothers = listing(table["mother_id"][early].unique())
         warn(
-            f"The band of ages at death starts after the interview for children of {mothers}. They are taken to have died just before it."
+            f"The band of ages at death starts after the interview for children of {mothers}. "
+            "They are taken to have died just before it."
         )
     refuse(
         table,

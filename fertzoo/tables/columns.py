@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -76,7 +77,7 @@ def _how_to_map(standard: str, name: str) -> str:
     )
 
 
-def as_frame(data: object, columns: Mapping[str, str] | None = None) -> pd.DataFrame:
+def as_frame(data: Any, columns: Mapping[str, str] | None = None) -> pd.DataFrame:
     """The data as a DataFrame, with the columns that the user mapped by hand renamed."""
     if isinstance(data, Mapping):
         data = pd.DataFrame(data)
@@ -135,7 +136,10 @@ RATES = Layout(
     optional=AGGREGATE.optional,
 )
 
-PARENT = "indID id mother mother_id female female_id individual individual_id animal animal_id parent dam"
+PARENT = (
+    "indID id mother mother_id female female_id individual individual_id animal animal_id parent "
+    "dam"
+)
 UNCERTAIN_AGES = {"age_low": "MinAge age_min", "age_high": "MaxAge age_max", "age_sd": ""}
 
 SEASONS = Layout(
@@ -206,10 +210,10 @@ CHILDREN = Layout(
     optional={"death_date": "death died dod", "death_age_low": "", "death_age_high": ""},
 )
 
-_LAYOUTS = [AGGREGATE, RATES, SEASONS, EVENTS, INTERVALS, YEARS, STUDBOOK, CHILDREN]
+LAYOUTS = [AGGREGATE, RATES, SEASONS, EVENTS, INTERVALS, YEARS, STUDBOOK, CHILDREN]
 KNOWN_NAMES = {
     simplify(name)
-    for layout in _LAYOUTS
+    for layout in LAYOUTS
     for standard, synonyms in {**layout.required, **layout.optional}.items()
     for name in [standard, *synonyms.split()]
 }

@@ -47,7 +47,10 @@ def parse_dates(
         def those(test: Any, cells: pd.Series = cells, ways: Any = ways) -> pd.Series:
             return cells.isin([cell for cell in ways if test(ways[cell])])
 
-        remedy = "Write it like 2010-03-25, with the whole year; in a spreadsheet, format the column as dates."
+        remedy = (
+            "Write it like 2010-03-25, with the whole year; in a spreadsheet, format the column "
+            "as dates."
+        )
         refuse(table, those(lambda found: not found), name, "is neither a date nor a year", remedy)
         if order is None:
             either = those(lambda found: len({*found.values()}) > 1)

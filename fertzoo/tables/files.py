@@ -83,7 +83,8 @@ def _choose(tables: dict[str, Any], wanted: str | int | None, what: str) -> Any:
         raise unknown(what, wanted, tables)
     if wanted is None and len(tables) != 1:
         raise InputError(
-            f"The file has {len(tables)} tables: {listing(tables, 20)}. Name the {what} with sheet= (--sheet)."
+            f"The file has {len(tables)} tables: {listing(tables, 20)}. "
+            f"Name the {what} with sheet= (--sheet)."
         )
     return next(iter(tables.values())) if wanted is None else tables[str(wanted)]
 
@@ -104,7 +105,8 @@ def _spreadsheet(path: Path, sheet: str | int | None, notes: list[str]) -> Rows:
         tables = {name: x for name, x in sheets.items() if x.height > 2 and x.width > 1}
         if len(tables) == 1:
             notes.append(
-                f"Sheets without a table were skipped: {listing(name for name in sheets if name not in tables)}."
+                "Sheets without a table were skipped: "
+                f"{listing(name for name in sheets if name not in tables)}."
             )
         sheets = tables or sheets
     return Rows(
@@ -194,7 +196,8 @@ def _from_code_page(content: bytes, notes: list[str]) -> str:
     best = None if western else from_bytes(content, cp_isolation=_WINDOWS_PAGES).best()
     name = best.encoding if best else "cp1252"
     notes.append(
-        f"The file is not UTF-8, and was read as {name}. If letters look wrong, give encoding= (--encoding)."
+        f"The file is not UTF-8, and was read as {name}. "
+        "If letters look wrong, give encoding= (--encoding)."
     )
     return content.decode(name, errors="replace")
 
@@ -245,7 +248,8 @@ def _split(lines: list[str], separator: str, strict: bool) -> dict[int, list[Any
                 and any(cell.count(separator) > 1 and cell.count("\n") > 1 for cell in row)
             ):
                 raise InputError(
-                    f"A quotation mark on line {start} is never closed, and swallows the rows below. Remove it."
+                    f"A quotation mark on line {start} is never closed, and swallows the rows "
+                    "below. Remove it."
                 )
             rows[start], start = row, reader.line_num + 1
     except csv.Error as error:

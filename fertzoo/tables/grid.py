@@ -47,7 +47,8 @@ def to_frame(rows: Rows, columns: Mapping[str, str] | None, notes: list[str]) ->
     }.items():
         if lines:
             notes.append(
-                f"Skipped, as {what}: line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:10]))}{' ...' * (len(lines) > 10)}."
+                f"Skipped, as {what}: line{'s' * (len(lines) > 1)} "
+                f"{', '.join(map(str, lines[:10]))}{' ...' * (len(lines) > 10)}."
             )
     for line in [*comments, *repeats]:
         body.pop(line, None)
@@ -110,7 +111,8 @@ def _aligned(
     for line, cells in body.items():
         if len(cells) > header_width:
             raise InputError(
-                f"Line {line} has {len(cells)} cells and the header {header_width}. A comma inside a "
+                f"Line {line} has {len(cells)} cells and the header {header_width}. "
+                "A comma inside a "
                 "number or a name can do that: put the cell in quotation marks, or name the column."
             )
     return header + [""] * (header_width - len(header))

@@ -45,7 +45,8 @@ def check_life_table(survival: pd.DataFrame | pd.Series) -> pd.DataFrame:
     )
     if len(table) < 2 or table["age"].iloc[0] != 0:
         raise InputError(
-            "The life table must start at age 0, since growth depends on survival from birth, and have two rows or more."
+            "The life table must start at age 0, since growth depends on survival from birth, "
+            "and have two rows or more."
         )
     if layout is SURVIVORSHIP:
         rises = table["lx"].diff() > 1e-12

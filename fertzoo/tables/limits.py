@@ -12,5 +12,6 @@ def check_size(size: float, limit: float, unit: str) -> None:
     """Refuse a table that is past a limit."""
     if size > limit:
         raise InputError(
-            f"The table has {size:,.0f} {unit}, and the limit is {limit:,.0f}. Check that it is the right one, or split it."
+            f"The table has {size:,.0f} {unit}, and the limit is {limit:,.0f}. "
+            "Check that it is the right one, or split it."
         )

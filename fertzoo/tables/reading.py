@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -29,7 +30,7 @@ from fertzoo.tables.studbook import check_studbook
 from fertzoo.tables.tidy import tidy
 from fertzoo.tables.years import check_years
 
-Source = str | PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 
 def read_table(
@@ -72,12 +73,13 @@ def read_table(
     table = _checks(date_order)[layout.kind](frame)
     notes = list(dict.fromkeys([*frame.attrs["notes"], *table.attrs.get("notes", [])]))
     if layout in (AGGREGATE, RATES) and table["age"].duplicated().any():
-        keys = telling_columns(table)
+        keys = telling_columns(table) or []
         if not keys:
             refuse_repeats(table)
         table = table.sort_values([*keys, "age"], kind="stable")
         notes.append(
-            f"Ages repeat for each {' and '.join(map(str, keys))}: fit with by=, group= or covariates=."
+            f"Ages repeat for each {' and '.join(map(str, keys))}: fit with by=, group= or "
+            "covariates=."
         )
     table = _plain(table, layout)
     table.attrs = {"kind": layout.kind, "notes": notes}
@@ -157,7 +159,8 @@ def _joined(births: pd.DataFrame, exposure: pd.DataFrame) -> pd.DataFrame:
             listing(name for name in right if name not in [*keys, "n_parents", "width"]) or "none"
         )
         raise InputError(
-            f"The exposure has several rows for the same {' and '.join(keys)}. Give both files the columns that tell them apart ({others})."
+            f"The exposure has several rows for the same {' and '.join(keys)}. "
+            f"Give both files the columns that tell them apart ({others})."
         )
     right["n_parents"] = numbers(right, "n_parents")
     joined = left.merge(right[[*keys, "n_parents"]], how="left", on=keys).set_axis(left.index)
@@ -170,7 +173,8 @@ def _joined(births: pd.DataFrame, exposure: pd.DataFrame) -> pd.DataFrame:
     )
     if len(right) > len(joined):
         notes.append(
-            f"{len(right) - len(joined)} rows of exposure have no births or rates, and were skipped."
+            f"{len(right) - len(joined)} rows of exposure have no births or rates, and were "
+            "skipped."
         )
     if not counted:
         joined["n_offspring"] = numbers(joined, "rate") * joined["n_parents"]

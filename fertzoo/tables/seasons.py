@@ -99,6 +99,7 @@ def seasons_to_fit(
     )
     if table["age"][inside].nunique() < FEWEST_ROWS:
         raise InputError(
-            f"From age {low:g} to {high:g} column 'age' has fewer than three values, too few for a curve."
+            f"From age {low:g} to {high:g} column 'age' has fewer than three values, too few for "
+            "a curve."
         )
     return table[inside], low, high, notes

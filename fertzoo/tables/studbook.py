@@ -82,11 +82,15 @@ def on_one_clock(
 ) -> tuple[pd.DataFrame, float, float, bool]:
     """Dates and the study window in years, and whether only whole years were given.
 
-    A bare year means its middle, or for the window all of it. In a book of bare years, ages count
+    Unless the book is in decimal years, a bare year means its middle, or for the window all of it.
+    In a book of bare years, ages count
     from 1 January of the year of birth, so that each calendar year is one year of age.
     """
     dated = [name for name in _DATES if name in table]
-    bare = {name: table[name].map(_is_bare_year).to_numpy(bool) for name in dated}
+    decimal = any(
+        isinstance(cell, float) and cell % 1 > 0 for name in dated for cell in table[name]
+    )
+    bare = {name: table[name].map(_is_bare_year).to_numpy(bool) & (not decimal) for name in dated}
     whole = all((bare[name] | table[name].isna()).all() for name in dated)
     years = {name: in_years(table[name]) + 0.5 * bare[name] for name in dated}
     table = table.assign(**{**dict.fromkeys(_DATES, np.nan), **years})
@@ -97,16 +101,20 @@ def on_one_clock(
     )
     first, last = (in_years(limits[name]).item() for name in ["start", "end"])
     first = -np.inf if start is None else first
-    last = (
-        table[_DATES].max(axis=None) + 0.5 * whole
-        if end is None
-        else last + _is_bare_year(limits["end"].item())
-    )
+    last = table[_DATES].max(axis=None) + 0.5 * whole if end is None else last
+    if not decimal:
+        first = _new_year(first, whole) if _is_bare_year(limits["start"].item()) else first
+        last = _new_year(last + 1, whole) - 1e-10 if _is_bare_year(limits["end"].item()) else last
     if not first < last:
         raise InputError(
             "The study window is empty: start must come before end and the last record."
         )
     return table, first, last, whole
+
+
+def _new_year(year: float, whole: bool) -> float:
+    """When a year begins. Among dates, years of 365.25 days miss that by some hours."""
+    return year if whole else float(in_years(pd.Series([pd.Timestamp(int(year), 1, 1)])).item())
 
 
 def _is_bare_year(cell: Any) -> bool:
@@ -148,7 +156,8 @@ def lives_and_births(
         births = problems.without(births, is_bad(births, hers), problem, "the birth is not counted")
     if births.empty:
         raise InputError(
-            "No birth within the study window has a known mother. Check the column 'mother', and start and end."
+            "No birth within the study window has a known mother. "
+            "Check the column 'mother', and start and end."
         )
 
     origin = females.set_index("id")["origin"]

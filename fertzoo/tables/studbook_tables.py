@@ -24,7 +24,8 @@ class Studbook:
         aggregate: Births and exposure by age.
         seasons: A row for each female and interval of age, cut short where she enters and leaves.
         events: A row for each litter, and one for each female who never bred.
-        years: A row for each female and calendar year, from maturity.
+        years: A row for each female and calendar year from maturity, if she was there for half of
+            it or gave birth.
         problems: Each record that could not be used as it stands, and what was done with it.
     """
 
@@ -98,7 +99,8 @@ def from_studbook(
             f"{problem} ({n})" for problem, n in listed["problem"].value_counts().items()
         )
         warn(
-            f"The studbook has records that could not be used as they stand: {counts}. See .problems."
+            f"The studbook has records that could not be used as they stand: {counts}. "
+            "See .problems."
         )
     return Studbook(
         aggregate=by_age.assign(width=width)
@@ -174,4 +176,6 @@ def _years(lives: pd.DataFrame, births: pd.DataFrame, maturity: float) -> pd.Dat
             "birth": rows["n_offspring"].clip(upper=1),
         }
     )
-    return years[(age >= np.floor(maturity)) | (years["birth"] == 1)].reset_index(drop=True)
+    return years[
+        ((age >= np.floor(maturity)) & (rows["width"] > 0.499)) | (years["birth"] == 1)
+    ].reset_index(drop=True)

@@ -19,4 +19,4 @@ def write_csv(table: pd.DataFrame, path: str | PathLike[str] | None = None) -> s
     table = table.reset_index(drop=not any(table.index.names)).rename(columns=_as_text)
     for name in table.columns[[dtype.kind not in "biufM" for dtype in table.dtypes]]:
         table[name] = table[name].astype(object).map(_as_text)
-    return table.to_csv(path, index=False, float_format="%.12g", lineterminator="\n")  # type: ignore[no-any-return]
+    return table.to_csv(path, index=False, float_format="%.12g", lineterminator="\n")

@@ -109,12 +109,14 @@ def usable_years(
     closed = rows[rows["birth"] == 1]
     if closed.empty:
         raise InputError(
-            "No female has a closed interval: two births with every year between them accounted for. "
-            "More years of sightings are needed, or check that column 'birth' is 0, not blank, when she was seen."
+            "No female has a closed interval: two births with every year between them accounted "
+            "for. "
+            "More years of sightings are needed, or check that column 'birth' is 0, not blank, "
+            "when she was seen."
         )
-    horizon = int(closed["yspb"].max()) if horizon is None else horizon
-    late = rows["yspb"] > horizon
-    if late[rows["birth"] == 1].all():
+    longest = max(int(closed["yspb"].max()), horizon or 0)
+    late = rows["yspb"] > longest
+    if horizon and horizon < closed["yspb"].min():
         raise InputError(
             f"horizon={horizon} is shorter than every closed interval. Raise it or leave it out."
         )
@@ -123,7 +125,7 @@ def usable_years(
         "after an unseen year, until the next known birth": (
             after_first & ~unbroken & birth.notna()
         ).sum(),
-        f"more than {horizon} years after a birth": late.sum(),
+        f"more than {longest} years after a birth": late.sum(),
     }
     notes = [f"{count} sightings {why} were left out." for why, count in left_out.items() if count]
     notes.append(
@@ -177,19 +179,23 @@ def _cautions(
     cautions = [
         (
             len(short),
-            f"Some intervals are shorter than min_interval={min_interval}, and were kept: {which}. Check them, or lower it.",
+            f"Some intervals are shorter than min_interval={min_interval}, and were kept: "
+            f"{which}. Check them, or lower it.",
         ),
         (
             years < 10,
-            f"The study covers only {years} years. Under ten, long intervals are missed and the estimate is too short.",
+            f"The study covers only {years} years. "
+            "Under ten, long intervals are missed and the estimate is too short.",
         ),
         (
             seen < 0.3,
-            f"Females were seen in only {seen:.0%} of their years. Under 30%, the estimate is too short.",
+            f"Females were seen in only {seen:.0%} of their years. "
+            "Under 30%, the estimate is too short.",
         ),
         (
             gaps == "zeros" and seen < 1,
-            "Unseen years were taken as years without a birth, which can inflate the interval by a third.",
+            "Unseen years were taken as years without a birth, which can inflate the interval by "
+            "a third.",
         ),
     ]
     return [message for applies, message in cautions if applies]

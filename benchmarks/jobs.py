@@ -1,0 +1,106 @@
+"""The jobs that are timed, each in a process of its own: `jobs.py NAME [ARGUMENT ...]`.
+
+A job that prints a number reports its own time. Otherwise the whole process is timed.
+"""
+
+import sys
+import time
+
+# BaFTA's curves, less the Hadwiger mixture, which stops there with an error.
+TEN = [
+    "quadratic", "PeristeraKostaki", "ColcheroMuller", "Hadwiger", "gamma", "beta", "skewNormal",
+    "gammaMixture", "skewSymmetric", "skewLogistic",
+]  # fmt: skip
+
+
+def converged(*fits):
+    assert all(fit.converged for fit in fits), "a fit did not converge"
+
+
+def one_fit(file, likelihood=None, compare="yes"):
+    import fertzoo as fz
+
+    fit = fz.fit(
+        fz.read_table(file),
+        "gamma",
+        random_seed=1,
+        **({"likelihood": likelihood} if likelihood else {}),
+    )
+    converged(fit)
+    if compare == "yes":
+        fz.compare(fit)
+
+
+def ten_curves(file):
+    import fertzoo as fz
+
+    fits = fz.fit_many(fz.read_table(file), TEN, random_seed=1)
+    converged(*fits.values())
+    fits.compare()
+
+
+def second_table(first, second):
+    import fertzoo as fz
+
+    fz.fit(fz.read_table(first), "gamma", random_seed=1)
+    table, start = fz.read_table(second), time.perf_counter()
+    converged(fz.fit(table, "gamma", random_seed=1))
+    print(time.perf_counter() - start)
+
+
+def korea(workers):
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    import fertzoo as fz
+
+    with ProcessPoolExecutor(int(workers), get_context("spawn")) as pool:
+        fits = fz.fit_many(
+            fz.datasets.load("korea"), "gamma", by=["region", "year"], executor=pool, random_seed=1
+        )
+    assert len(fits) == 208
+    converged(*fits.values())
+
+
+def by_hand(file):
+    """What a PyMC user would write for the gamma curve. It takes midpoints, which is less work."""
+    import pandas as pd
+    import pymc as pm
+
+    table = pd.read_csv(file)
+    table = table[table["nOffspring"].cumsum() > 0]
+    x, n = (table["Age"] - table["Age"].min() + 0.5).to_numpy(), table["nParents"].to_numpy()
+    start = time.perf_counter()
+    with pm.Model() as model:
+        total, shape, scale = (
+            pm.LogNormal("total", 2.5, 1),
+            pm.LogNormal("shape", 1, 1),
+            pm.LogNormal("scale", 1, 1),
+        )
+        rate = total * pm.math.exp(pm.logp(pm.Gamma.dist(shape, 1 / scale), x))
+        pm.NegativeBinomial(
+            "y",
+            mu=n * rate,
+            alpha=n * pm.LogNormal("dispersion", 1, 3),
+            observed=table["nOffspring"],
+        )
+        idata = pm.sample(chains=4, nuts_sampler="nutpie", random_seed=1, progressbar=False)
+        return idata, time.perf_counter() - start, model
+
+
+def pymc_with_loo(file):
+    import arviz as az
+    import pymc as pm
+
+    idata, _, model = by_hand(file)
+    pm.compute_log_likelihood(idata, model=model, progressbar=False)
+    az.loo(idata)
+
+
+def pymc_second_table(first, second):
+    by_hand(first)
+    print(by_hand(second)[1])
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](*sys.argv[2:])

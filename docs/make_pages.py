@@ -1,0 +1,73 @@
+"""Write the pages that follow from the code: the gallery of curves, and the columns' synonyms."""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+
+import fertzoo as fz
+from fertzoo.tables.columns import LAYOUTS
+
+DOCS = Path(__file__).parent
+
+INTRODUCTION = """# The zoo
+
+<!-- Written by docs/make_pages.py from the register of curves. -->
+
+Each curve gives the expected offspring per parent per unit of time at age *a*. Below,
+*x* = *a* - `onset`, and a curve with an onset is 0 before it. `total` is the area under the
+formula; the TFR is the area between `min_age` and `max_age`, which can be smaller. Each picture
+shows four shapes from the default priors. Names ignore case and underscores.
+
+A ★ marks the shortlist that `fit_many` tries unasked. Human schedules take ages in years, and
+are offered only for human tables. Earlier sources are cited as Colchero (2025) and Gage (2001)
+cite them. To add a curve, see [Models and priors](models.md#your-own-curve).
+"""
+
+
+def gallery():
+    lines, family = [INTRODUCTION], None
+    for curve in map(fz.curves.get, fz.curves.names()):
+        if curve.family != family:
+            family = curve.family
+            lines.append(f"## {family.title()}\n")
+        lines += [
+            f"### {curve.name}{' ★' * curve.shortlist}\n",
+            f"{curve.description} Source: {curve.source}.\n",
+            f"`{curve.formula}`\n",
+            f"![Shapes of {curve.name}](figures/curves/{curve.name}.png)\n",
+            "| parameter | meaning |\n|---|---|",
+            *(
+                f"| `{name}` | {x.meaning}{f' ({x.size} numbers)' if x.size else ''} |"
+                for name, x in curve.parameters.items()
+            ),
+            "",
+        ]
+        if curve.helpers:
+            helpers = "; ".join(f"`{name}`, {x.meaning}" for name, x in curve.helpers.items())
+            lines.append(f"Its default priors also use {helpers}.\n")
+    return "\n".join(lines)
+
+
+def synonyms():
+    names = {}
+    for layout in LAYOUTS:
+        for standard, others in {**layout.required, **layout.optional}.items():
+            names.setdefault(standard, {}).update(dict.fromkeys(others.split()))
+    rows = (
+        f"| `{standard}` | {', '.join(others)} |" for standard, others in names.items() if others
+    )
+    header = "# Other names for the columns\n\n<!-- Written by docs/make_pages.py. -->\n\n"
+    return header + "| standard | also understood |\n|---|---|\n" + "\n".join(rows) + "\n"
+
+
+PAGES = {"curves.md": gallery, "synonyms.md": synonyms}
+
+if __name__ == "__main__":
+    for name, write in PAGES.items():
+        (DOCS / name).write_text(write(), encoding="utf-8")
+    (DOCS / "figures" / "curves").mkdir(parents=True, exist_ok=True)
+    for name in fz.curves.names():
+        fz.plots.gallery([name]).savefig(
+            DOCS / "figures" / "curves" / f"{name}.png", dpi=90, metadata={"Software": None}
+        )
+        plt.close()

@@ -1,0 +1,55 @@
+"""Every example in the README and the manual runs, and the generated pages are current."""
+
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib
+import pytest
+from make_pages import PAGES
+
+import fertzoo as fz
+from fertzoo.cli import main
+
+matplotlib.use("agg")
+DOCS = Path(__file__).parent
+
+
+def examples(page):
+    """Python blocks, and the lines of shell blocks that call fertzoo, in order."""
+    for language, code in re.findall(
+        r"```(\w*)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL
+    ):
+        if language == "python":
+            yield code
+        else:
+            yield from (
+                shlex.split(line, comments=True)[1:]
+                for line in code.splitlines()
+                if line.startswith("fertzoo ")
+            )
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        page
+        for page in [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
+        if any(examples(page))
+    ],
+    ids=lambda page: page.name,
+)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(fz.curves.registry, "_ZOO", dict(fz.curves.registry._ZOO))
+    namespace = {"__name__": "example"}
+    for example in examples(page):
+        if isinstance(example, str):
+            exec(compile(example, page.name, "exec"), namespace)
+        else:
+            assert main(example) == 0
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_generated_pages_are_current(name):
+    assert (DOCS / name).read_text(encoding="utf-8") == PAGES[name](), "run make docs"

@@ -1,0 +1,192 @@
+"""The draws behind a fit, and their summary."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from fertzoo import _compat
+from fertzoo._graphs import Array
+from fertzoo.errors import InputError
+from fertzoo.likelihoods.design import Design
+from fertzoo.likelihoods.schedule import ScheduleDesign
+from fertzoo.results.diagnostics import Diagnostics
+from fertzoo.results.export import data_groups, predictive_groups
+from fertzoo.results.intervals import interval_table, labelled
+from fertzoo.results.priors import describe_priors
+
+if TYPE_CHECKING:
+    pass
+
+D = TypeVar("D", bound=Design)
+
+
+@dataclass(frozen=True)
+class Saved:
+    """What a file holds in place of a model, which is code.
+
+    Attributes:
+        groups: Those of `Fit.idata`.
+        priors: Those of `Fit.priors`.
+        traits: Their draws, for when the curve is missing.
+        edited: Whether the model was more than the factory made.
+        versions: Of the libraries that made the fit.
+        curve_check: Some values of a user's own curve.
+    """
+
+    groups: dict[str, xr.Dataset]
+    priors: dict[str, str]
+    traits: pd.DataFrame
+    edited: bool
+    versions: dict[str, str]
+    curve_check: list[float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior:
+    """The draws of a design. `Fit` describes the attributes."""
+
+    _design: Design
+    _posterior: xr.Dataset
+    _statistics: xr.Dataset
+    diagnostics: Diagnostics
+    settings: Mapping[str, Any]
+    fixed: Mapping[str, Any]
+    _given_model: pm.Model | None = None
+    _scores: dict[str, Array] = field(default_factory=dict)  # filled by the first comparison
+    _saved: Saved | None = None
+
+    @property
+    def name(self) -> str:
+        """The name of the curve, or of the model if it has none."""
+        return self._design.name
+
+    @property
+    def converged(self) -> bool:
+        """Whether R-hat is at most 1.01, each ESS at least 400, and divergences at most 0.1%."""
+        return self.diagnostics.converged
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The rows that were fitted, in the standard columns."""
+        table = self._design.table
+        return table[[name for name in table if not str(name).startswith("_")]].copy()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done to the table, and what limits the answer."""
+        return self._design.remarks
+
+    @cached_property
+    def model(self) -> pm.Model:
+        """The PyMC model."""
+        if self._saved and self._saved.edited:
+            raise InputError(
+                "This fit's model was edited by hand, and code is not saved. "
+                "Build it again to get it."
+            )
+        return self._design.model() if self._given_model is None else self._given_model
+
+    @property
+    def priors(self) -> pd.Series:
+        """How each parameter gets its value, with the numbers that the table gave the defaults."""
+        described = (
+            self._saved.priors
+            if self._saved
+            else describe_priors(self.model, list(self._design.parameters))
+        )
+        return pd.Series(described, name="prior")
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws in ArviZ's container, with the pointwise log likelihood unless it is huge."""
+        return _compat.inference_data(
+            {name: group.copy() for name, group in self._groups().items()}
+        )
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        if self._saved:
+            return self._saved.groups
+        predictive = predictive_groups(
+            self._design, self._posterior, self._draws, self.settings["random_seed"]
+        )
+        return {
+            "posterior": self._posterior,
+            "sample_stats": self._statistics,
+            **predictive,
+            **data_groups(self.model),
+        }
+
+    @property
+    def _lacks_curve(self) -> bool:
+        return getattr(getattr(self._design, "curve", None), "family", None) == "missing"
+
+    def _cautions(self) -> list[str]:
+        return self._design.cautions(self._draws)
+
+    @cached_property
+    def _draws(self) -> dict[str, Array]:
+        sampled = {
+            str(name): x.to_numpy().reshape(-1, *x.shape[2:]) for name, x in self._posterior.items()
+        }
+        return {**{name: np.array([value]) for name, value in self.fixed.items()}, **sampled}
+
+    def _as(self, kind: type[D], needed: str) -> D:
+        if not isinstance(self._design, kind):
+            raise InputError(f"This fit, to a table of {self._design.kind}, has no {needed}.")
+        return self._design
+
+    @property
+    def _schedule(self) -> ScheduleDesign:
+        return self._as(ScheduleDesign, "curve of rates by age")  # type: ignore[type-abstract]
+
+    def _rng(self) -> np.random.Generator:
+        """Whatever is drawn after sampling comes out the same every time."""
+        return np.random.default_rng(self.settings["random_seed"])
+
+    def _table(self, draws: Array, index: pd.Index, prob: float) -> pd.DataFrame:
+        return interval_table(draws, index, prob, self.converged)
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """Each estimated parameter's `mean`, `sd`, `lower`, `upper`, `ess_bulk` and `r_hat`."""
+        series = self._series()
+        draws = np.stack([x.ravel() for x in series.values()], axis=1)
+        table = self._table(draws, pd.Index(list(series), name="parameter"), prob)
+        table.insert(1, "sd", draws.std(axis=0, ddof=1))
+        r_hat, ess_bulk, _ = np.transpose([_compat.convergence(x) for x in series.values()])
+        return labelled(table.assign(ess_bulk=ess_bulk, r_hat=r_hat), prob, self.converged)
+
+    def _series(self) -> dict[str, Array]:
+        """The reported parameters as chains by draws, with vectors taken apart."""
+        known = {*self._design.reported, *self._design.internal}
+        added = [str(name) for name in self._posterior if name not in known]
+        series = {}
+        for name in [*self._design.reported, *added]:
+            if name in self._posterior:
+                values = self._posterior[name]
+                for index in np.ndindex(values.shape[2:]):
+                    labels = [
+                        str(values[dim].values[i])
+                        for dim, i in zip(values.dims[2:], index, strict=True)
+                    ]
+                    series[f"{name}[{', '.join(labels)}]" if index else name] = values.values[
+                        :, :, *index
+                    ]
+        return series
+
+    def _ages(self, ages: ArrayLike | None) -> pd.Index:
+        if ages is None:
+            rows = self._schedule.observed()
+            ages = rows["age"] + rows["width"] / 2
+        values = np.atleast_1d(np.asarray(ages, dtype=float))
+        if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
+            raise InputError("ages must be one or more finite numbers.")
+        return pd.Index(values, name="age")

@@ -1,0 +1,40 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import fertzoo as fz
+from fertzoo.simulate import calibration
+
+
+def test_a_right_model_passes_and_a_wrong_one_does_not(marmosets, monkeypatch):
+    right = fz.simulate.calibrate(
+        marmosets, "quadratic", likelihood="poisson", runs=30, random_seed=1
+    )
+    assert (right.summary()["p_value"] > 0.001).all()
+    assert (right.summary()["coverage"] > 0.8).all()
+    assert len(right.plot().axes) == 4
+
+    simulate = calibration.counts.aggregate
+    monkeypatch.setattr(
+        calibration.counts,
+        "aggregate",
+        lambda *a, **k: simulate(*a, **k).eval("n_offspring = 2 * n_offspring"),
+    )
+    wrong = fz.simulate.calibrate(
+        marmosets, "quadratic", likelihood="poisson", runs=8, random_seed=1
+    )
+    assert wrong.summary().loc["tfr", "coverage"] < 0.3
+
+
+@pytest.mark.parametrize("name", ["seasons", "events", "intervals", "dolphins"])
+def test_every_kind_of_table_can_be_calibrated(name):
+    table = fz.datasets.load(f"{name}_simulated")[:200]
+    result = fz.simulate.calibrate(table, runs=2, random_seed=1)
+    assert result.ranks.shape[0] == 2
+    assert result.ranks.isin(range(100)).all(axis=None)
+
+
+def test_uneven_ranks_are_detected():
+    ranks = pd.DataFrame({"even": np.arange(200) % 100, "peaked": np.arange(200) % 60 + 20})
+    p_values = fz.simulate.Calibration(ranks, ranks > 0, 0).summary()["p_value"]
+    assert p_values["even"] == 1 and p_values["peaked"] < 1e-6
