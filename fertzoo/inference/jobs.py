@@ -51,6 +51,8 @@ def run_jobs(
     lost with a broken executor are run here.
     """
     results: dict[K, T | Exception] = {}
+    if not jobs:
+        return results
     # Libraries change the warning filters for a moment, which threads can leave in disorder.
     with (
         warnings.catch_warnings(),
