@@ -5,12 +5,10 @@ weeks, months or years. Run with a seed to get other simulated tables: `converge
 """
 
 import sys
-import time
-import warnings
 
 import numpy as np
 import pandas as pd
-from common import extract, save_table
+from common import extract, on_every_core, save_table
 
 import fertzoo as fz
 
@@ -55,24 +53,26 @@ def simulated_tables(rng):
         yield f"simulated {curve}, {rows} rows, {unit}", table
 
 
-def main(seed=1):
-    warnings.simplefilter("ignore", fz.FertzooWarning)
+def one_table(name, table, seed):
     general = list(fz.curves.catalogue().query("family != 'human'").index)
-    records = []
-    for name, table in [*real_tables(), *simulated_tables(np.random.default_rng(seed))]:
-        start = time.perf_counter()
-        fits = fz.fit_many(table, general, random_seed=seed)
-        missed = [curve for curve in general if curve not in fits or not fits[curve].converged]
-        print(
-            f"{name:42} {time.perf_counter() - start:5.1f} s  not converged: "
-            f"{', '.join(missed) or '-'}"
-        )
-        records += [
-            {"table": name, "curve": curve, "converged": curve not in missed}
-            | (vars(fits[curve].diagnostics) if curve in fits else {})
-            for curve in general
+    fits = fz.fit_many(table, general, random_seed=seed, cores=1)
+    return [
+        {"table": name, "curve": curve, "converged": curve in fits and fits[curve].converged}
+        | (vars(fits[curve].diagnostics) if curve in fits else {})
+        for curve in general
+    ]
+
+
+def main(seed=1):
+    names, tables = zip(*real_tables(), *simulated_tables(np.random.default_rng(seed)), strict=True)
+    results = pd.DataFrame(
+        [
+            row
+            for rows in on_every_core(one_table, names, tables, [seed] * len(names))
+            for row in rows
         ]
-    results = pd.DataFrame(records)
+    )
+    print(f"Not converged\n{results[~results['converged']].to_string(index=False)}")
     save_table(results, f"convergence_{seed}")
     print(
         f"\n{results['converged'].sum()} of {len(results)} fits converged "

@@ -4,12 +4,14 @@ from pathlib import Path
 
 import matplotlib
 import pandas as pd
+import pytensor
 import pytest
 from hypothesis import settings
 
 import fertzoo as fz
 
 matplotlib.use("agg")
+pytensor.config.traceback__limit = 0  # a third of the time that it takes to build a graph
 settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 

@@ -102,7 +102,7 @@ def test_contract_interval_means_are_within_a_thousandth(example, width):
     rule = rule_for(curve, count_nodes("quadrature", widths, HUMAN_LIKE.sd_age), width)
     values = {name: tensor(value) for name, value in parameters.items()}
     (means,) = evaluate([interval_mean(curve, values, tensor(starts), tensor(widths), *rule)])
-    ages = starts[:, None] + width * (np.arange(20_000) + 0.5) / 20_000
+    ages = starts[:, None] + width * (np.arange(5000) + 0.5) / 5000
     exact = curve.evaluate(ages, **parameters).mean(axis=1)
     np.testing.assert_allclose(means, exact, rtol=1e-3, atol=1e-6 * exact.max())
 

@@ -55,8 +55,10 @@ def likelihood_of(rows, draw, waiting, litter, effect, shift=0.0):
     first = stats.expon(4, 1 / draw["first_birth_rate"])
     if np.isnan(ages[0]):
         return first.sf(exit_age)
-    later = wait(waiting, draw["interval_rate"] * np.exp(effect), draw.get("interval_shape", 1))
-    total = later.pdf(np.diff(ages) - 1).prod() * later.sf(exit_age - ages[-1] - 1)
+    later = wait(
+        waiting, draw["interval_rate"] * np.exp(effect)[..., None], draw.get("interval_shape", 1)
+    )
+    total = later.pdf(np.diff(ages) - 1).prod(axis=-1) * later.sf(exit_age - ages[-1] - 1)[..., 0]
     total *= first.pdf(ages[0] + shift) if rows["first"].iloc[0] else 1
     if litter != "single_young":
         mean = draw["total"] * stats.gamma.pdf(ages + shift, draw["shape"], 4, draw["scale"])
@@ -74,7 +76,7 @@ def marginal(rows, draw, *forms, shift=0.0):
     def integrand(z):
         return stats.norm.pdf(z) * likelihood_of(rows, draw, *forms, draw["interval_sd"] * z, shift)
 
-    return integrate.fixed_quad(np.vectorize(integrand), -6, 6, n=40)[0]
+    return integrate.fixed_quad(integrand, -8, 8, n=400)[0]
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ def imports(package):
 @pytest.mark.parametrize("package", ORDER)
 def test_imports_follow_the_layout(package):
     names = list(imports(package))
-    ours = {name[1] for name in names if name[0] == "fertzoo"}
+    ours = {name[1] for name in names if name[0] == "fertzoo" and name[1:]}
     assert not ours & {*ORDER[ORDER.index(package) + 1 :], "cli"}
     libraries = {name[0] for name in names}
     assert "nutpie" not in libraries or package == "inference"

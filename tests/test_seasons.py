@@ -46,7 +46,11 @@ def given_factor(rows, draw, likelihood, factor=1.0, shift=0.0):
     age, seen, width, fraction = (
         rows[c].to_numpy() for c in ["age", "n_offspring", "width", "observed_fraction"]
     )
-    mean = factor * draw["total"] * (gamma.cdf(age + shift + width) - gamma.cdf(age + shift))
+    mean = (
+        np.asarray(factor)[..., None, None]
+        * draw["total"]
+        * (gamma.cdf(age + shift + width) - gamma.cdf(age + shift))
+    )
     born = np.arange(150)[:, None]
     if likelihood == "negative_binomial":
         size = draw["dispersion"] * width
@@ -55,7 +59,7 @@ def given_factor(rows, draw, likelihood, factor=1.0, shift=0.0):
         chances = stats.bernoulli.pmf(born, 1 - np.exp(-mean))
     else:
         chances = stats.poisson.pmf(born, mean)
-    return (chances * stats.binom.pmf(seen, born, fraction)).sum(axis=0).prod()
+    return (chances * stats.binom.pmf(seen, born, fraction)).sum(axis=-2).prod(axis=-1)
 
 
 def marginal(rows, draw, likelihood, shift=0.0):
@@ -65,12 +69,9 @@ def marginal(rows, draw, likelihood, shift=0.0):
         factor = stats.gamma(draw["dispersion"], scale=1 / draw["dispersion"])
     else:
         factor = stats.lognorm(draw["parent_sd"])
-    return integrate.quad(
-        lambda u: factor.pdf(u) * given_factor(rows, draw, likelihood, u, shift),
-        0,
-        40,
-        points=[1, 4],
-    )[0]
+    factors = np.exp(np.linspace(-12, 3.5, 400))
+    density = factors * factor.pdf(factors) * given_factor(rows, draw, likelihood, factors, shift)
+    return np.trapezoid(density, np.log(factors))
 
 
 @pytest.mark.parametrize("likelihood", SEASON_MODELS)

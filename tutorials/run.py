@@ -45,4 +45,5 @@ if __name__ == "__main__":
     ]
     paths = [path for path in paths if "case_studies" not in path.name or real_data_can_be_had()]
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(run, paths))
+        for done in [pool.submit(run, path) for path in paths]:
+            done.result()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,8 @@ from fertzoo.inference.native.kernels import copy_code
 from fertzoo.inference.native.machine import Target, routine
 
 _MAX_DEPTH = 8  # a posterior that needs longer paths than 255 steps will not converge in good time
+# The last nutpie for Python 3.11 does not, and there the bar only pulses.
+_REPORTS_PROGRESS = "progress_callback" in inspect.signature(nutpie.sample).parameters
 _STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -96,7 +99,7 @@ def run(
             cores=cores,
             seed=seed,
             progress_bar=False,
-            progress_callback=callback if report else None,
+            **({"progress_callback": callback} if report and _REPORTS_PROGRESS else {}),
             return_raw_trace=True,
             blocking=False,  # when it blocks, nutpie answers Ctrl-C with a shortened trace
         )

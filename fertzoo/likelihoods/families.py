@@ -124,7 +124,7 @@ BINOMIAL = Family(
     "Binomial",
     logp=_binomial,
     dist=lambda trials, hazard, size: pm.Binomial.dist(
-        pt.ceil(trials - 0.5), chance(hazard), size=size
+        pt.ceil(trials - 0.5).astype("int64"), chance(hazard), size=size
     ),
     moments=lambda trials, hazard: (
         -trials * np.expm1(-hazard),

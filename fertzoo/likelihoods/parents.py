@@ -52,7 +52,7 @@ def integrate_effect(
         if not (np.abs(step) > 0.5 * scale).any():
             break
     total = np.zeros(shape)
-    for node, weight in zip(*normal_quadrature(19), strict=True):
+    for node, weight in zip(*normal_quadrature(), strict=True):
         total += weight * np.exp(integrand(centre + scale * node) + node**2 / 2 - here)
     return np.asarray(here + np.log(total * scale))
 
