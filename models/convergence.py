@@ -65,13 +65,8 @@ def one_table(name, table, seed):
 
 def main(seed=1):
     names, tables = zip(*real_tables(), *simulated_tables(np.random.default_rng(seed)), strict=True)
-    results = pd.DataFrame(
-        [
-            row
-            for rows in on_every_core(one_table, names, tables, [seed] * len(names))
-            for row in rows
-        ]
-    )
+    by_table = on_every_core(one_table, names, tables, [seed] * len(names))
+    results = pd.DataFrame([row for rows in by_table for row in rows])
     print(f"Not converged\n{results[~results['converged']].to_string(index=False)}")
     save_table(results, f"convergence_{seed}")
     print(

@@ -21,6 +21,9 @@ _ATTEMPTS = (
 )
 
 
+_HOPELESS_STEPS = 128  # for each draw; smaller steps would only be cut short, after many minutes
+
+
 @dataclass(frozen=True)
 class Request:
     """What the user asked of the sampler. Whatever is None is chosen, and raised on a retry."""
@@ -87,6 +90,8 @@ def draw(
         runs.append(Run(posterior, statistics, diagnostics, settings))
         if diagnostics.converged:
             return runs[-1]
+        if statistics["n_steps"].mean() > _HOPELESS_STEPS:
+            break
         mixture = modes.refine(mixture, x[:, :size])
     return min(runs, key=lambda run: run.diagnostics.shortfall)
 

@@ -42,7 +42,9 @@ def search(target: Target, starts: Sequence[Array], size: int, rng: np.random.Ge
         height, peak = _climb(objective, start, np.eye(size))
         if np.isfinite(height) and not any(_within(peak, *mode[1:]) for mode in modes):
             height, peak, factor = _summit(objective, height, peak)
-            if not any(_within(peak, *mode[1:]) for mode in modes):
+            joined = [mode for mode in modes if not _valley(objective, peak, height, *mode[:2])]
+            if all(height > mode[0] for mode in joined):
+                modes = [mode for mode in modes if not any(mode is x for x in joined)]
                 modes.append((height, peak, factor))
     if not modes:
         raise FitError(
@@ -78,6 +80,16 @@ def _summit(objective: _Objective, height: float, peak: Array) -> tuple[float, A
         if height - before < 0.01:
             break
     return height, peak, factor
+
+
+def _valley(
+    objective: _Objective, peak: Array, height: float, other_height: float, other: Array
+) -> bool:
+    """Whether the density dips between two peaks. Without a dip they are bumps on one hill."""
+    lowest = min(
+        -objective(peak + share * (other - peak))[0] for share in (0.15, 0.3, 0.5, 0.7, 0.85)
+    )
+    return lowest < min(height, other_height) - 0.5
 
 
 def _within(point: Array, mean: Array, factor: Array) -> bool:

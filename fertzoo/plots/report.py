@@ -38,8 +38,7 @@ def _table(table: pd.DataFrame | pd.Series, index: bool = True) -> Markup:
 
 
 def _picture(draw: Callable[[], Figure], description: str) -> Markup:
-    with plt.ioff():
-        figure, image = draw(), io.BytesIO()
+    figure, image = draw(), io.BytesIO()
     figure.savefig(image, format="png", dpi=150)
     plt.close(figure)
     template = Markup('<img alt="{}" width="{}" src="data:image/png;base64,{}">')

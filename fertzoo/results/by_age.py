@@ -15,6 +15,7 @@ from fertzoo.curves.intervals import gauss_legendre
 from fertzoo.errors import InputError, warn
 from fertzoo.likelihoods.design import Draws, count_draws
 from fertzoo.likelihoods.schedule import ScheduleDesign
+from fertzoo.results.graduation import follow_table
 from fertzoo.results.life_history import LifeHistory
 from fertzoo.results.posterior import Posterior
 from fertzoo.results.survivorship import Survivorship
@@ -79,14 +80,28 @@ class ByAge(Posterior):
         return table
 
     def graduate(self, width: float = 1.0, prob: float = 0.95, **setting: Any) -> pd.DataFrame:
-        """The mean rate in each interval of age of this width: single years from five-year groups."""
+        """The mean rate in each interval of age of this width: single years from five-year groups.
+
+        For one population's births by age under the negative binomial, the curve is bent smoothly so
+        that the new rates add up to each group's own. `rates` gives the curve without that bend.
+        """
         low, high = self._schedule.age_range
         if not (high - low) / 1e4 < width <= high - low:
             raise InputError(
                 f"width must be positive, and at most the range of ages, {high - low:g}."
             )
         starts, (nodes, weights) = np.arange(low, high - 1e-6 * width, width), gauss_legendre(6)
-        rates = self._rate_draws((starts[:, None] + width * nodes).ravel(), **setting)
+        ages, design = (starts[:, None] + width * nodes).ravel(), self._schedule
+        rates = self._rate_draws(ages, **setting)
+        one_population = design.kind == "aggregate" and not design.table["_setting"].any()
+        if one_population and design.likelihood == "negative_binomial":
+            bend = (
+                np.tile(weights, len(starts)),
+                design.table,
+                self._draws["dispersion"],
+                self._rng(),
+            )
+            rates = follow_table(rates, ages, *bend)
         return self._table(
             rates.reshape(len(rates), len(starts), -1) @ weights, pd.Index(starts, name="age"), prob
         )
