@@ -131,7 +131,9 @@ def test_splines_are_scipys():
     )
     np.testing.assert_allclose(
         fz.curves.get("p_spline").evaluate(ages, coefficients=logs, onset=2, end=18),
-        np.exp(interpolate.BSpline(2 + 16 * np.arange(-3, 13) / 9, logs, 3)(ages)),
+        np.exp(
+            interpolate.BSpline(2 + 16 * (np.arange(-3, 13) / 9).clip(0, 1) ** 1.5, logs, 3)(ages)
+        ),
     )
 
 

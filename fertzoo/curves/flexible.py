@@ -48,26 +48,25 @@ def exp_cubic(age: Tensor, coefficients: Tensor) -> Tensor:
 
 
 @cache
-def _from_truncated_powers(pieces: int, clamped: bool) -> Array:
-    """The matrix that turns truncated powers on [0, 1] into cubic B-splines with even knots."""
+def _spline_rule(pieces: int, crowding: float) -> tuple[Array, Array, Array]:
+    """Truncated powers on [0, 1], by start and degree, and the matrix that makes them B-splines."""
     from scipy.interpolate import BSpline
 
-    knots = np.arange(-3, pieces + 4) / pieces
-    u = np.linspace(0, 1, 4 * pieces + 1)
-    splines = BSpline.design_matrix(u, knots.clip(0, 1) if clamped else knots, 3).toarray()
-    starts, powers = _truncated_powers(pieces)
-    return np.linalg.lstsq(np.maximum(u[:, None] - starts, 0) ** powers, splines)[0]
+    knots = np.linspace(0, 1, pieces + 1) ** crowding
+    starts, degrees = np.r_[-1, -1, -1, knots[:-1]], np.minimum(np.arange(pieces + 3.0), 3)
+    u = np.linspace(0, 1, 4 * pieces + 1) ** crowding
+    splines = BSpline.design_matrix(u, np.r_[0, 0, 0, knots, 1, 1, 1], 3).toarray()
+    return (
+        starts,
+        degrees,
+        np.linalg.lstsq(np.maximum(u[:, None] - starts, 0) ** degrees, splines)[0],
+    )
 
 
-def _truncated_powers(pieces: int) -> tuple[Array, Array]:
-    starts = np.r_[-1, -1, -1, np.arange(pieces) / pieces]
-    return starts, np.minimum(np.arange(pieces + 3), 3).astype(float)
-
-
-def _b_splines(u: Tensor, pieces: int, clamped: bool) -> Tensor:
-    starts, powers = _truncated_powers(pieces)
-    terms = pt.maximum(u[..., None] - starts, 0.0) ** powers
-    return terms @ _from_truncated_powers(pieces, clamped)
+def _b_splines(u: Tensor, pieces: int, crowding: float = 1) -> Tensor:
+    """Cubic B-splines on [0, 1], with knots at even steps raised to the power `crowding`."""
+    starts, degrees, combinations = _spline_rule(pieces, crowding)
+    return pt.maximum(u[..., None] - starts, 0.0) ** degrees @ combinations
 
 
 _SPLINE_END = real(
@@ -90,7 +89,7 @@ _SPLINE_END = real(
 )
 def cubic_spline(age: Tensor, coefficients: Tensor, onset: Tensor, end: Tensor) -> Tensor:
     """A cubic spline whose positive weights keep the rate positive."""
-    basis = _b_splines((age - onset) / (end - onset), pieces=4, clamped=True)
+    basis = _b_splines((age - onset) / (end - onset), pieces=4)
     return combine(pt.maximum(basis, 0.0), coefficients)
 
 
@@ -105,7 +104,9 @@ def _random_walk(p: Any) -> Tensor:
 
 @register(
     parameters={
-        "coefficients": real("log rates near evenly spaced ages", _random_walk, size=_SIZE),
+        "coefficients": real(
+            "log rates near ages that crowd towards the onset", _random_walk, size=_SIZE
+        ),
         "onset": ONSET,
         "end": _SPLINE_END,
         "smoothness": positive(
@@ -119,11 +120,11 @@ def _random_walk(p: Any) -> Tensor:
         "bends": _WALK.bends,
     },
     closed=True,
-    formula="exp(Σ coefficients × cubic B-splines), with a second-order random walk as prior",
+    formula="exp(Σ coefficients × cubic B-splines), knots at (i/9)^1.5 of the span, with a second-order random walk as prior",
     source="the usual Bayesian P-spline",
     shortlist=True,
 )
 def p_spline(age: Tensor, coefficients: Tensor, onset: Tensor, end: Tensor) -> Tensor:
     """A smooth curve of any shape: the yardstick for the others."""
-    basis = _b_splines((age - onset) / (end - onset), pieces=_SIZE - 3, clamped=False)
+    basis = _b_splines((age - onset) / (end - onset), pieces=_SIZE - 3, crowding=1.5)
     return pt.exp(combine(basis, coefficients))
