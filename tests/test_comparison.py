@@ -25,11 +25,12 @@ def test_criteria_match_their_definitions(fit):
     ours = fz.compare(fit, refit=False).iloc[0]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        theirs = az.loo(fit.idata)
+        theirs = az.loo(fit.idata, pointwise=True)
     assert ours["elpd_loo"] == pytest.approx(
         getattr(theirs, "elpd", None) or theirs.elpd_loo, abs=0.05
     )
-    assert ours["se"] == pytest.approx(theirs.se, abs=0.05)
+    by_row = theirs.elpd_i if hasattr(theirs, "elpd_i") else theirs.loo_i
+    assert ours["se"] == pytest.approx(np.sqrt(14 * by_row.values.var(ddof=1)), abs=0.05)
     pointwise = fit.idata.log_likelihood["n_offspring"].values.reshape(-1, 14)
     waic = np.log(np.exp(pointwise).mean(axis=0)).sum() - pointwise.var(axis=0, ddof=1).sum()
     deviance = -2 * pointwise.sum(axis=1)

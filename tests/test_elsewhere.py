@@ -82,7 +82,7 @@ def test_writers_at_once_leave_whole_entries(restart):
 
 
 def test_the_cache_command(restart, small, capsys):
-    restart(small)
+    restart(small, "gompertz")
     for action, count in [("show", 1), ("clear", 0)]:
         assert main(["cache", action]) == 0
         assert capsys.readouterr().out.startswith(f"{count} compiled")

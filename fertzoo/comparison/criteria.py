@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.optimize import brentq
+from scipy.special import log_expit, logsumexp
 
 from fertzoo import _compat
 from fertzoo._graphs import Array
@@ -107,9 +108,24 @@ def held_out(fit: Fit, unit: int, cores: int | None = None) -> tuple[float, bool
         **fit._draws,
         **{name: x.reshape(-1, *x.shape[2:]) for name, x in run.posterior.items()},
     }
-    return _log_mean_exp(
-        design.scorer(draws)(slice(unit, unit + 1))
-    ).item(), run.diagnostics.converged
+    without, within = (design.scorer(x)(slice(unit, unit + 1))[:, 0] for x in (draws, fit._draws))
+    return _bridge(without, within), run.diagnostics.converged
+
+
+def _bridge(without: Array, within: Array) -> float:
+    """The log of a unit's mean likelihood over the posterior without it, by bridge sampling.
+
+    A surprising unit lies in the tail of that posterior, where few draws fall. Its log likelihood
+    under the draws of both posteriors, `without` and `within`, pins the mean down far better.
+    """
+    odds = np.log(len(within) / len(without))
+
+    def imbalance(mean: float) -> float:
+        up, down = log_expit(without - mean + odds), log_expit(mean - odds - within)
+        return float(logsumexp(up) - logsumexp(down))
+
+    lowest, highest = min(without.min(), within.min()), max(without.max(), within.max())
+    return float(brentq(imbalance, lowest - 50, highest + 50, maxiter=500))
 
 
 def _predictive_loss(fit: Fit) -> Array:

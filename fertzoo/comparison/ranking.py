@@ -109,7 +109,9 @@ def _check_same_rows(named: Mapping[Hashable, Fit]) -> None:
 
 
 def _standard_error(pointwise: Array) -> Array:
-    return np.asarray(np.sqrt(pointwise.shape[1] * pointwise.var(axis=1)))
+    return np.asarray(
+        np.sqrt(pointwise.shape[1] * pointwise.var(axis=1, ddof=min(1, pointwise.shape[1] - 1)))
+    )
 
 
 def stacking_weights(loo: Array, eligible: Array) -> Array:
