@@ -55,7 +55,8 @@ def main():
     print("\nThe whole zoo, with default priors")
     print(zoo.compare().round(2))
     save_table(zoo.compare(), "lions")
-    save_figure(zoo.plot(top=6), "lions")
+    save_figure(zoo.plot(top=6), "lions_ranking")
+    save_figure(zoo.best.plot(), "lions")
 
 
 if __name__ == "__main__":
