@@ -207,3 +207,9 @@ class TestTheTable:
     ):
         with pytest.raises(fz.InputError, match=message):
             fz.fit(spoil(small), "gamma", **options)
+
+
+def test_a_parameter_may_share_its_name_with_the_width_column(small, scratch_zoo):
+    fz.curves.register("bell")(lambda age, level, width: level / (1 + (age / width) ** 2))
+    model = fz.aggregate_model(small, "bell")
+    assert model["width"] in model.free_RVs

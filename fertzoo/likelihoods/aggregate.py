@@ -66,7 +66,7 @@ class AggregateDesign(ScheduleDesign):
         kept = np.arange(len(age)) != held_out
         return {
             "age": age,
-            "width": width,
+            "age_width": width,  # a curve may have a parameter called width
             "setting": self.table["_setting"].to_numpy(),
             "n_parents": exposure * kept,
             "births": whole_if_possible(births) * kept,
@@ -83,7 +83,7 @@ class AggregateDesign(ScheduleDesign):
     def _observe(self, p: Resolver, collapsed: bool) -> None:
         pm.modelcontext(None).add_coord("row", self.units)
         data = {name: pm.Data(name, value, dims="row") for name, value in self.data().items()}
-        rate = self._mean_rate(self._values(p), data["age"], data["width"], data["setting"])
+        rate = self._mean_rate(self._values(p), data["age"], data["age_width"], data["setting"])
         arguments = self._arguments(p.made, data["n_parents"], rate)
         self._family.observe("n_offspring", data["births"], *arguments, dims="row")
 
