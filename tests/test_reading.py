@@ -54,6 +54,7 @@ FORMS = {
     "quotes": dict(quote_all=True),
     "cases": dict(headers=(" AGE ", "N Parents", "nOffspring")),
     "synonyms": dict(headers=("Age group (years)", "Women", "Births")),
+    "numbers of": dict(headers=("Age", "No. of females", "Number of calves")),
     "more synonyms": dict(headers=("x", "females", "offspring")),
     **{f"dash {dash}": dict(dash=dash) for dash in ["-", "–", "—", "−", " - ", " to "]},
 }

@@ -66,8 +66,9 @@ def _holds_numbers(column: pd.Series) -> bool:
 
 
 def simplify(name: object) -> str:
-    """A header without case, spacing, punctuation or a unit in brackets."""
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", str(name)).lower()
+    """A header without case, spacing, punctuation, a unit in brackets or a leading "number of"."""
+    bare = re.sub(r"\(.*\)|\[.*\]|[\W_]", "", str(name)).lower()
+    return re.sub(r"^(number|no)of", "", bare)
 
 
 def _how_to_map(standard: str, name: str) -> str:
@@ -112,7 +113,7 @@ def as_frame(data: Any, columns: Mapping[str, str] | None = None) -> pd.DataFram
 
 AGE = "age_class age_group ages x age_start age_years mother_age maternal_age female_age"
 OFFSPRING = (
-    "births offspring young n_births number_of_births number_of_offspring live_births n_young "
+    "births offspring young n_births live_births n_young "
     "calves cubs pups babies bx"
 )
 
@@ -122,7 +123,7 @@ AGGREGATE = Layout(
     required={
         "age": AGE,
         "n_parents": "exposure females women parents mothers n_females n_women n_mothers "
-        "number_of_females number_of_women number_of_parents female_years woman_years "
+        "female_years woman_years "
         "person_years population popn nKx n",
         "n_offspring": OFFSPRING,
     },
