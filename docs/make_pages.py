@@ -19,7 +19,7 @@ formula; the TFR is the area between `min_age` and `max_age`, which can be small
 shows four shapes from the default priors. Names ignore case and underscores.
 
 A ★ marks the shortlist that `fit_many` tries unasked. Human schedules take ages in years, and
-are offered only for human tables. Earlier sources are cited as Colchero (2025) and Gage (2001)
+are offered only where births fall at human ages. Earlier sources are cited as Colchero (2025) and Gage (2001)
 cite them. To add a curve, see [Models and priors](models.md#your-own-curve).
 """
 
