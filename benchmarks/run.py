@@ -1,7 +1,7 @@
 """Time fertzoo beside hand-written PyMC and beside BaFTA, in whole processes on an idle machine.
 
 `run.py` runs everything, and `run.py lions korea` some of it. Each time is the median of up to
-three runs: a job is repeated while it has taken under half a minute in all.
+three runs: a job is repeated while it has taken under 20 seconds in all.
 """
 
 import os
@@ -48,7 +48,7 @@ def once(command, cold):
 
 def timed(*command, cold=False):
     runs = [once(command, cold)]
-    while len(runs) < 3 and sum(seconds for seconds, _ in runs) < 30:
+    while len(runs) < 3 and sum(seconds for seconds, _ in runs) < 20:
         runs.append(once(command, cold))
     return statistics.median(seconds for seconds, _ in runs), max(memory for _, memory in runs)
 

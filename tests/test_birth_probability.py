@@ -211,7 +211,9 @@ def test_bad_input(table, message, no_compiling):
 def test_the_simulator_follows_its_probabilities():
     table = fz.simulate.calving_histories(1500, 40, random_seed=1)
     rows = design_of(fz.birth_probability_model(table.assign(birth=table["true_birth"]))).table
-    np.testing.assert_allclose(rows.groupby("yspb")["birth"].mean()[:6], DOLPHINS[:6], atol=0.03)
+    np.testing.assert_allclose(
+        rows.groupby("yspb")["birth"].mean().loc[:6], DOLPHINS[:6], atol=0.03
+    )
     assert table["birth"].notna().mean() == pytest.approx(0.73, abs=0.1)
 
 

@@ -120,7 +120,8 @@ def _random_walk(p: Any) -> Tensor:
         "bends": _WALK.bends,
     },
     closed=True,
-    formula="exp(Σ coefficients × cubic B-splines), knots at (i/9)^1.5 of the span, with a second-order random walk as prior",
+    formula="exp(Σ coefficients × cubic B-splines), knots at (i/9)^1.5 of the span, "
+    "with a second-order random walk as prior",
     source="the usual Bayesian P-spline",
     shortlist=True,
 )

@@ -112,10 +112,7 @@ def as_frame(data: Any, columns: Mapping[str, str] | None = None) -> pd.DataFram
 
 
 AGE = "age_class age_group ages x age_start age_years mother_age maternal_age female_age"
-OFFSPRING = (
-    "births offspring young n_births live_births n_young "
-    "calves cubs pups babies bx"
-)
+OFFSPRING = "births offspring young n_births live_births n_young calves cubs pups babies bx"
 
 AGGREGATE = Layout(
     "aggregate",
