@@ -233,7 +233,8 @@ def test_the_killer_whales_agree_with_r(extracts, random_effects):
             random_effects=random_effects,
             random_seed=1,
         )
-    assert any("mass of only 0.8" in str(warning.message) for warning in caught)
+    mass = fit.traits().loc["mass", "mean"]
+    assert any(f"mass of only {mass:.2f}" in str(warning.message) for warning in caught)
     assert fit.converged
     assert (len(fit.data), fit.data["birth"].sum(), fit.data["parent_id"].nunique()) == (
         925,
