@@ -6,15 +6,19 @@ worth compiling; everything else is a few whole-array operations, which are run 
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.graph.basic import Apply, Constant, Variable
+from pytensor.graph.op import HasInnerGraph
 from pytensor.graph.traversal import toposort
 from pytensor.scalar import Cast, Identity, Log1mexp, Second, Softplus
+from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import Elemwise
 
 Array = NDArray[Any]
@@ -28,6 +32,10 @@ _WHOLE_ARRAY: dict[type, Callable[..., Any]] = {
     Softplus: lambda x: np.logaddexp(0, x),
     Log1mexp: lambda x: np.log(-np.expm1(x)),
 }
+
+# These keep their working storage on the graph, which fits on different threads share.
+_STATEFUL = (Blockwise, HasInnerGraph)
+_ONE_AT_A_TIME = threading.RLock()
 
 
 def tensor(value: Any) -> Tensor:
@@ -57,7 +65,8 @@ def _run(node: Apply, inputs: list[Any]) -> list[Any]:
     if isinstance(node.op, Elemwise) and (quick := _WHOLE_ARRAY.get(type(node.op.scalar_op))):
         return [np.asarray(quick(*inputs), dtype=node.outputs[0].type.dtype)]
     storage: list[list[Any]] = [[None] for _ in node.outputs]
-    node.op.perform(node, inputs, storage)
+    with _ONE_AT_A_TIME if isinstance(node.op, _STATEFUL) else nullcontext():
+        node.op.perform(node, inputs, storage)
     return [cell[0] for cell in storage]
 
 
