@@ -66,6 +66,8 @@ def _run(node: Apply, inputs: list[Any]) -> list[Any]:
         return [np.asarray(quick(*inputs), dtype=node.outputs[0].type.dtype)]
     storage: list[list[Any]] = [[None] for _ in node.outputs]
     with _ONE_AT_A_TIME if isinstance(node.op, _STATEFUL) else nullcontext():
+        if isinstance(node.op, Blockwise) and not hasattr(node.tag, "gufunc"):
+            node.op.prepare_node(node, None, None, "py")  # or it would call a C compiler
         node.op.perform(node, inputs, storage)
     return [cell[0] for cell in storage]
 
