@@ -72,11 +72,9 @@ def by_hand(file):
     x, n = (table["Age"] - table["Age"].min() + 0.5).to_numpy(), table["nParents"].to_numpy()
     start = time.perf_counter()
     with pm.Model() as model:
-        total, shape, scale = (
-            pm.LogNormal("total", 2.5, 1),
-            pm.LogNormal("shape", 1, 1),
-            pm.LogNormal("scale", 1, 1),
-        )
+        total = pm.LogNormal("total", 2.5, 1)
+        shape = pm.LogNormal("shape", 1, 1)
+        scale = pm.LogNormal("scale", 1, 1)
         rate = total * pm.math.exp(pm.logp(pm.Gamma.dist(shape, 1 / scale), x))
         pm.NegativeBinomial(
             "y",

@@ -6,6 +6,9 @@ The public names are listed in `__init__.pyi`. Each is imported when it is first
 
 import lazy_loader
 
+from fertzoo._imports import no_garbage_collection as _no_garbage_collection
+
 __version__ = "0.1.0"
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_import, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__ = _no_garbage_collection()(_import)

@@ -5,8 +5,8 @@ from . import plots as plots
 from . import simulate as simulate
 from . import tables as tables
 from .classical.fitting import LeastSquares as LeastSquares
-from .classical.fitting import f_test as f_test
 from .classical.fitting import least_squares as least_squares
+from .classical.significance import f_test as f_test
 from .classical.success import reproductive_success as reproductive_success
 from .comparison.fits import Fits as Fits
 from .comparison.many import fit_many as fit_many

@@ -10,10 +10,20 @@ from pathlib import Path
 
 import platformdirs
 
+from fertzoo.errors import InputError
+
 
 def cache_folder() -> Path:
     """The folder for downloads and compiled models: `FERTZOO_CACHE`, or the user's cache."""
     return Path(os.environ.get("FERTZOO_CACHE") or platformdirs.user_cache_dir("fertzoo"))
+
+
+def writable(path: str | os.PathLike[str]) -> Path:
+    """The path, unless no file can be made there."""
+    path = Path(path).expanduser()
+    if not path.parent.is_dir() or path.is_dir():
+        raise InputError(f"Cannot write {path}: it must be a file in a folder that exists.")
+    return path
 
 
 @contextmanager

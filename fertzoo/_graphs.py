@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
+from pytensor.compile.ops import ViewOp
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.op import HasInnerGraph
 from pytensor.graph.traversal import toposort
@@ -64,6 +65,8 @@ def evaluate(outputs: Sequence[Tensor], known: Mapping[Tensor, Any] | None = Non
 def _run(node: Apply, inputs: list[Any]) -> list[Any]:
     if isinstance(node.op, Elemwise) and (quick := _WHOLE_ARRAY.get(type(node.op.scalar_op))):
         return [np.asarray(quick(*inputs), dtype=node.outputs[0].type.dtype)]
+    if isinstance(getattr(node.op, "core_op", None), ViewOp):  # PyMC's mark on a deterministic
+        return inputs
     storage: list[list[Any]] = [[None] for _ in node.outputs]
     with _ONE_AT_A_TIME if isinstance(node.op, _STATEFUL) else nullcontext():
         if isinstance(node.op, Blockwise) and not hasattr(node.tag, "gufunc"):

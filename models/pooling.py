@@ -24,14 +24,10 @@ def one_study(seed):
                 "gamma", curve, AGES, np.ceil(3 * 0.9 ** (AGES - 2)), random_seed=rng
             )
             tables.append(table.assign(group=group, fed=fed))
-    table, options = (
-        pd.concat(tables),
-        dict(covariates="fed", min_age=2, likelihood="poisson", random_seed=seed, cores=1),
-    )
-    pooled, apart = (
-        fz.fit(table, "gamma", group="group", **options),
-        fz.fit_many(table, "gamma", by="group", **options),
-    )
+    table = pd.concat(tables)
+    options = dict(covariates="fed", min_age=2, likelihood="poisson", random_seed=seed, cores=1)
+    pooled = fz.fit(table, "gamma", group="group", **options)
+    apart = fz.fit_many(table, "gamma", by="group", **options)
     rows = [
         ("pooled", "TFR", truth[g], pooled.converged, pooled.traits(group=g).loc["tfr"])
         for g in truth

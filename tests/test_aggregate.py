@@ -209,7 +209,24 @@ class TestTheTable:
             fz.fit(spoil(small), "gamma", **options)
 
 
-def test_a_parameter_may_share_its_name_with_the_width_column(small, scratch_zoo):
-    fz.curves.register("bell")(lambda age, level, width: level / (1 + (age / width) ** 2))
-    model = fz.aggregate_model(small, "bell")
-    assert model["width"] in model.free_RVs
+@pytest.mark.parametrize("name", ["width", "births", "setting", "nodes"])
+@pytest.mark.parametrize("fixed", [False, True])
+def test_a_parameter_may_have_the_name_of_an_input(small, scratch_zoo, name, fixed):
+    def log_densities(name):
+        curve = bell_with_a_width_called(name)
+        model = fz.aggregate_model(small, curve, priors={name: 3.0} if fixed else None)
+        density, position, _ = at_random_point(model)
+        without_a_row = density.with_data(design_of(model).inputs(held_out=0))
+        return density.target(position)[0], without_a_row.target(position)[0]
+
+    assert log_densities(name) == pytest.approx(log_densities("breadth"))
+
+
+def test_a_parameter_named_like_a_dimension_is_refused(small, scratch_zoo):
+    with pytest.raises(fz.InputError, match="'row' is taken"):
+        fz.aggregate_model(small, bell_with_a_width_called("row"))
+
+
+def bell_with_a_width_called(name):
+    function = eval(f"lambda age, level, {name}: level / (1 + (age / {name}) ** 2)")
+    return fz.curves.register("bell", parameters={name: "duration"})(function)

@@ -44,11 +44,9 @@ def server(monkeypatch, tmp_path):
         if not answers:
             raise requests.ConnectionError(url)
         response = requests.Response()
-        response.status_code, response._content, response._content_consumed = (
-            200,
-            answers.pop(),
-            True,
-        )
+        response.status_code = 200
+        response._content = answers.pop()
+        response._content_consumed = True
         return response
 
     monkeypatch.setattr(requests, "get", get)

@@ -14,6 +14,7 @@ from helpers import at_random_point, check_native
 import fertzoo as fz
 from fertzoo.cli import main
 from fertzoo.inference import density
+from fertzoo.inference.jobs import run_jobs
 from fertzoo.inference.native import cache, machine
 
 CURVES = ["gamma", "quadratic", "brass"]
@@ -103,6 +104,17 @@ def test_spawned_processes_give_the_same_answer(marmosets, fits):
         pool.submit(os._exit, 1)
         with pytest.warns(fz.FertzooWarning, match="worker died"):
             assert_same(fz.fit_many(marmosets, CURVES, executor=pool, random_seed=1), fits)
+
+
+def blas_threads():
+    import threadpoolctl
+
+    return [x["num_threads"] for x in threadpoolctl.threadpool_info() if x["user_api"] == "blas"]
+
+
+def test_a_fresh_worker_keeps_its_algebra_to_one_core():
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        assert set(run_jobs({"job": blas_threads}, "", pool)["job"]) == {1}
 
 
 def test_a_cluster_survives_the_death_of_a_worker(marmosets, fits, tmp_path, scratch_zoo):

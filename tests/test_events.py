@@ -93,10 +93,8 @@ def test_likelihoods_match_scipy(events, forms):
     events["n_offspring"] = events["n_offspring"].clip(*limits).where(events["age"].notna(), 0)
     model = fz.ibi_model(events, waiting=forms[0], likelihood=forms[1], **KNOWN)
     density, position, draws = at_random_point(model)
-    draw, parents = (
-        {name: x[0] for name, x in draws.items()},
-        [rows for _, rows in events.groupby("parent_id")],
-    )
+    draw = {name: x[0] for name, x in draws.items()}
+    parents = [rows for _, rows in events.groupby("parent_id")]
     given = [
         likelihood_of(rows, draw, *forms, v)
         for rows, v in zip(parents, draw["interval_effect"], strict=True)
@@ -197,10 +195,8 @@ def test_bare_intervals_rank_their_waiting_times():
     assert fits.compare().index[-1] == "exponential"
     assert_recovered(fits["gamma"], dict(interval_rate=1 / 18, interval_shape=4))
     times = [15, 25, 35]
-    curve, theirs = (
-        fits["gamma"].intervals(times=times),
-        KaplanMeierFitter().fit(table["ibi"], 1 - table["censored"]),
-    )
+    curve = fits["gamma"].intervals(times=times)
+    theirs = KaplanMeierFitter().fit(table["ibi"], 1 - table["censored"])
     np.testing.assert_allclose(curve["observed"], theirs.survival_function_at_times(times))
     np.testing.assert_allclose(curve["mean"], curve["observed"], atol=0.06)
     assert len(fits.plot().axes) == 4

@@ -10,6 +10,7 @@ from helpers import assert_recovered
 from scipy import stats
 
 import fertzoo as fz
+from fertzoo.inference.engine import Request
 from fertzoo.results import diagnostics
 from fertzoo.results.diagnostics import Diagnostics
 
@@ -161,6 +162,10 @@ class TestTrust:
         assert all(
             retried.settings[name] > fit.settings[name] for name in ["draws", "target_accept"]
         )
+
+    def test_thousands_of_effects_get_a_longer_first_run(self):
+        assert Request().attempts(10_000)[0].draws > Request().attempts(10)[0].draws
+        assert {settings.draws for settings in Request(draws=500).attempts(10_000)} == {500}
 
     def test_births_that_the_priors_rule_out_are_an_error(self, marmosets):
         with pytest.raises(fz.InputError, match="zero at ages 1, 2, where there are births"):

@@ -5,7 +5,7 @@ import pytensor.tensor as pt
 import pytest
 from helpers import INTERPRETED, slopes
 from pytensor import function
-from scipy import stats
+from scipy import special, stats
 
 from fertzoo.inference import modes, nuts
 from fertzoo.inference.native.graph import compile_density
@@ -42,7 +42,7 @@ def test_value_and_gradient_are_pytensors(name):
     assert (target.table.size > 1) == (name in NATIVE)
 
 
-@pytest.mark.parametrize("name", ["exp", "log", "log1p"])
+@pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p"])
 def test_elementary_functions_are_numpys(name):
     weights, rng = pt.vector(), np.random.default_rng(0)
     sizes = np.r_[
@@ -56,6 +56,24 @@ def test_elementary_functions_are_numpys(name):
     _, values = bind([(finite.sum(),)], [x[finite]])(np.zeros(finite.sum()))
     np.testing.assert_allclose(values, expected[finite], rtol=2e-15, atol=1e-307)
     assert all(bind([(1,)], [[bad]])(np.ones(1))[0] == -np.inf for bad in x[~finite][::50])
+
+
+@pytest.mark.parametrize(("name", "floor"), [("gammaln", 2e-14), ("psi", 2e-14), ("erfc", 1e-300)])
+def test_special_functions_are_scipys(name, floor):
+    weights, rng = pt.vector(), np.random.default_rng(0)
+    x = np.r_[10 ** rng.uniform(-200, 200, 1000), rng.uniform(-30, 30, 3000), 1, 2, 8, -0.5]
+    bind = compile_density((X * getattr(pt, name)(weights)).sum(), [X], [weights])
+    _, values = bind([x.shape], [x])(np.zeros(len(x)))
+    np.testing.assert_allclose(values, getattr(special, name)(x), rtol=1e-12, atol=floor)
+    for bad in [np.nan] if name == "erfc" else [np.nan, 0, -3]:
+        assert bind([(1,)], [[bad]])(np.ones(1))[0] == -np.inf
+
+
+def test_many_positions_at_once():
+    target = compile_density(pt.log(X).sum(), [X], [])([(2,)], [])
+    assert target.at_rows(np.array([[1.0, 2], [-1, 2], [3, 4]])) == pytest.approx(
+        [np.log(2), -np.inf, np.log(12)]
+    )
 
 
 @pytest.mark.parametrize("inputs", [(np.ones((2, 4)), [0]), (np.ones((2, 3)), [3])])

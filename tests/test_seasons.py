@@ -79,10 +79,8 @@ def test_likelihoods_match_brute_force(seasons, likelihood):
     table = for_likelihood(seasons, likelihood)
     model = fz.individual_model(table, "gamma", likelihood=likelihood)
     density, position, draws = at_random_point(model)
-    draw, parents = (
-        {name: x[0] for name, x in draws.items()},
-        [rows for _, rows in table.groupby("parent_id")],
-    )
+    draw = {name: x[0] for name, x in draws.items()}
+    parents = [rows for _, rows in table.groupby("parent_id")]
     expected = np.log([marginal(rows, draw, likelihood) for rows in parents])
     np.testing.assert_allclose(design_of(model).scorer(draws)(slice(0, 4))[0], expected, atol=5e-4)
     if "parent_effect" in draw:
@@ -107,10 +105,8 @@ def test_pymc_our_simulation_and_the_moments_agree(seasons, likelihood):
     model = fz.individual_model(
         for_likelihood(seasons, likelihood), "gamma", likelihood=likelihood, priors=fixed
     )
-    design, draws = (
-        design_of(model),
-        {name: np.full(20_000, value) for name, value in {**fixed, "onset": 2.0}.items()},
-    )
+    design = design_of(model)
+    draws = {name: np.full(20_000, value) for name, value in {**fixed, "onset": 2.0}.items()}
     ((_, _, mean, variance),) = design.predictions(take(draws, slice(1)))
     outcome = design._rows["outcome"]
     theirs = pm.draw(model["n_offspring"], 3000, random_seed=1, mode=INTERPRETED)

@@ -1,7 +1,8 @@
 """Estimators without a posterior: least squares, and measures of reproductive success."""
 
-from fertzoo.classical.fitting import FTest, LeastSquares, f_test, least_squares
+from fertzoo.classical.fitting import LeastSquares, least_squares
 from fertzoo.classical.intervals import expected_ibi
+from fertzoo.classical.significance import FTest, f_test
 from fertzoo.classical.success import child_survival, reproductive_success, success_regressions
 
 __all__ = [

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
 from fertzoo import curves
 from fertzoo._graphs import Array, evaluate, tensor
@@ -257,47 +257,3 @@ def _minimise(
     if np.abs(best.fun).max() >= 1e6:
         raise FitError(f"The curve {curve.name} is not finite at any of the starting points.")
     return {name: x[0].tolist() for name, x in unpack(best.x[None]).items()}, bool(best.status)
-
-
-@dataclass(frozen=True)
-class FTest:
-    """The result of `f_test`.
-
-    Attributes:
-        f: The statistic; negative if the curve with more parameters fits worse.
-        df: Its degrees of freedom.
-        p_value: The probability of a larger one.
-        level: The level that `p_value` is held against, after any Bonferroni adjustment.
-        significant: Whether the fuller curve fits better at that level.
-        note: Why this is only a guide.
-    """
-
-    f: float
-    df: tuple[int, int]
-    p_value: float
-    level: float
-    significant: bool
-    note: str = (
-        "A heuristic: the test assumes nested curves and errors of one size, and has neither."
-    )
-
-
-def f_test(
-    reduced: LeastSquares, full: LeastSquares, *, alpha: float = 0.05, comparisons: int = 1
-) -> FTest:
-    """Is the curve with more parameters worth them? `comparisons` sets a Bonferroni level."""
-    if not np.array_equal(*(fit.data[["age", "width", "rate"]] for fit in (reduced, full))):
-        raise InputError(
-            "The two curves were fitted to different rows. Fit both to the same table."
-        )
-    df = full.n_parameters - reduced.n_parameters, len(full.data) - full.n_parameters
-    if min(df) < 1:
-        raise InputError(
-            "The second curve must have more parameters than the first, and fewer than the table "
-            "has rows."
-        )
-    if not (0 < alpha < 1 and comparisons >= 1):
-        raise InputError("alpha must lie between 0 and 1, and comparisons be at least 1.")
-    f = (reduced.sse - full.sse) / df[0] / (max(full.sse, np.finfo(float).tiny) / df[1])
-    p_value = float(stats.f.sf(f, *df))
-    return FTest(f, df, p_value, alpha / comparisons, p_value < alpha / comparisons)

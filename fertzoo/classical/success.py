@@ -79,14 +79,10 @@ def reproductive_success(
     def by_woman(values: pd.Series, how: str) -> pd.Series:
         return values.groupby(children["mother_id"]).agg(how).reindex(women.index)
 
-    alive, survived = (
-        by_woman(~children["died"], "sum").fillna(0),
-        by_woman(children["age"] >= reached, "sum"),
-    )
-    since_first, since_last = (
-        by_woman(children["since_birth"], "max"),
-        by_woman(children["since_birth"], "min"),
-    )
+    alive = by_woman(~children["died"], "sum").fillna(0)
+    survived = by_woman(children["age"] >= reached, "sum")
+    since_first = by_woman(children["since_birth"], "max")
+    since_last = by_woman(children["since_birth"], "min")
     by_age = women["age"] >= (np.inf if past_age is None else past_age - ROUNDING)
     by_years = since_last >= (5 if past_years is None else past_years) - ROUNDING
     past = by_age | (

@@ -27,10 +27,9 @@ Names = Annotated[list[str] | None, Parameter(consume_multiple=True)]
 
 
 def _show(table: pd.DataFrame, **options: Any) -> None:
-    def number(x: float) -> str:
-        return f"{x:.0f}" if abs(x) >= 1000 else f"{x:.4g}"
+    from fertzoo.tables.writing import rounded
 
-    print(table.to_string(**{"float_format": number, **options}), end="\n\n")
+    print(table.to_string(**{"float_format": rounded, **options}), end="\n\n")
 
 
 def _say_notes(*fits: fz.Fit) -> None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import Parameter
 
 import fertzoo as fz
+from fertzoo._files import writable
 from fertzoo.errors import InputError
 
 if TYPE_CHECKING:
@@ -151,9 +152,7 @@ class Output:
     def check(self, source: str) -> None:
         """Refuse a file that cannot be written, before any time is spent."""
         for path in filter(None, vars(self).values()):
-            if not path.parent.is_dir() or path.is_dir():
-                raise InputError(f"Cannot write {path}: it must be a file in a folder that exists.")
-            if path.resolve() == Path(source).resolve():
+            if writable(path).resolve() == Path(source).resolve():
                 raise InputError(
                     f"Writing {path} would destroy the table that is being read. "
                     "Choose another name."

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import log_expit, logsumexp
 
-from fertzoo import _compat
 from fertzoo._graphs import Array
+from fertzoo.comparison.importance import smoothed_loo
 from fertzoo.inference.engine import Request, draw
 from fertzoo.inference.fitting import density_of, starts_of
 from fertzoo.inference.jobs import results_of, run_jobs
@@ -93,15 +93,14 @@ def _psis(block: Array, efficiency: float) -> tuple[Array, Array]:
     # Weights that differ by less than this factor have no tail to smooth.
     uneven = np.ptp(block, axis=0) > np.log(2)
     if uneven.any():
-        log_weights, pareto_k[uneven] = _compat.smoothed_weights(block.T[uneven], efficiency)
-        loo[uneven] = logsumexp(log_weights + block.T[uneven], axis=1)
+        loo[uneven], pareto_k[uneven] = smoothed_loo(block.T[uneven], efficiency)
     return loo, pareto_k
 
 
 def held_out(fit: Fit, unit: int, cores: int | None = None) -> tuple[float, bool]:
     """A unit's log density under the same model fitted without it, and whether that converged."""
     design = fit._design
-    density = density_of(design, fit._given_model).with_data(design.data(held_out=unit))
+    density = density_of(design, fit._given_model).with_data(design.inputs(held_out=unit))
     rng = np.random.default_rng([fit.settings["random_seed"], unit + 1])
     run = draw(density, starts_of(design, density), Request(cores=cores), rng, Progress())
     draws = {

@@ -60,10 +60,8 @@ def fit_many(
     request, options = split_options(options)
     if executor is not None and request.cores is None:
         request = replace(request, cores=1)
-    seed, keys = (
-        resolve_seed(0 if store and random_seed is None else random_seed),
-        [by] if isinstance(by, str) else list(by or []),
-    )
+    seed = resolve_seed(0 if store and random_seed is None else random_seed)
+    keys = [by] if isinstance(by, str) else list(by or [])
     frame = tidy(data, options.pop("columns", None))
     if not (curves is None or (isinstance(curves, str) and curves == "all")):
         curves = [

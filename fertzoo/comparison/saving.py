@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 import fertzoo
-from fertzoo._files import written_whole
+from fertzoo._files import writable, written_whole
 from fertzoo.comparison.criteria import scores
 from fertzoo.comparison.fits import Fits
 from fertzoo.errors import FertzooWarning, InputError, warn
@@ -45,9 +45,7 @@ def library_versions() -> dict[str, str]:
 
 def save(result: Fit | Fits, path: str | PathLike[str], score: bool = True) -> None:
     """Write a fit or a set of fits, by default with all that a comparison needs."""
-    path = Path(path).expanduser()
-    if not path.parent.is_dir() or path.is_dir():
-        raise InputError(f"Cannot write {path}: it must be a file in a folder that exists.")
+    path = writable(path)
     fits = [result] if isinstance(result, Fit) else list(result.values())
     if score:
         scores(fits)
@@ -149,8 +147,8 @@ def load(path: str | PathLike[str]) -> Any:
         if tree.attrs["fertzoo_format"] > FORMAT:
             raise InputError(
                 f"{path.name} was saved by a newer fertzoo, in format "
-                f"{tree.attrs['fertzoo_format']}; "
-                f"this one reads up to format {FORMAT}. Upgrade fertzoo."
+                f"{tree.attrs['fertzoo_format']}; this one reads up to format {FORMAT}. Upgrade "
+                "fertzoo."
             )
         return _fit_from(tree) if "fertzoo_fit" in tree.attrs else _fits_from(tree)
     except InputError:

@@ -78,10 +78,8 @@ def schmertmann(
     rising = pt.switch(u < share, u**2 / share, 1 - (1 - u) ** 2 / (1 - share))
 
     # In units of the decline from the peak, the knots are at 0, 1/2 and `last`.
-    t, end = (
-        (age - peak_age) / decline,
-        (_schmertmann_support(onset, peak_age, half_age)[1] - peak_age) / decline,
-    )
+    t = (age - peak_age) / decline
+    end = (_schmertmann_support(onset, peak_age, half_age)[1] - peak_age) / decline
     last = (1 + end) / 2
     second = (end * last / 2 - 1) / ((end - 0.5) * (last - 0.5) - end * last / 4)
     first = -0.5 - second / 4
@@ -185,10 +183,8 @@ def relational_gompertz(age: Tensor, total: Tensor, location: Tensor, spread: Te
     standard, slope = c0 + t * (c1 + t * (c2 + t * c3)), c1 + t * (2 * c2 + 3 * t * c3)
     inner = spread * slope * rest(standard) * pt.exp(-rest(standard))
     # The standard is infinite at 10 and 50, so the first and last year taper in a straight line.
-    first, last = (
-        2 * (age - 10) * pt.exp(-rest(_BOOTH[0])),
-        -2 * (50 - age) * pt.expm1(-rest(_BOOTH[-1])),
-    )
+    first = 2 * (age - 10) * pt.exp(-rest(_BOOTH[0]))
+    last = -2 * (50 - age) * pt.expm1(-rest(_BOOTH[-1]))
     return total * pt.switch(age < 11, first, pt.switch(age < 49, inner, last))
 
 

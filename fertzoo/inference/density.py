@@ -15,7 +15,7 @@ from cachetools import LRUCache
 from pymc.initial_point import make_initial_point_expression
 from pytensor.graph.replace import clone_replace, vectorize_graph
 
-from fertzoo._graphs import Array, Tensor, evaluate
+from fertzoo._graphs import Array, Tensor, blocks, evaluate
 from fertzoo.errors import InputError
 from fertzoo.inference.native.graph import Binder, compile_density, outline, shared_inputs, split
 from fertzoo.inference.native.machine import COMPILER_LOCK, Target
@@ -129,18 +129,21 @@ class Density:
     def unpack(self, positions: Array) -> dict[str, Array]:
         """Every free and deterministic variable at the given positions, on leading axes."""
         flat = positions.reshape(-1, positions.shape[-1])
-        parts = np.split(flat, np.cumsum([block.size for block in self._centre])[:-1], axis=1)
+        results: dict[str, Array] = {}
+        for some in blocks(len(flat), flat.shape[1]):
+            for name, x in zip(self.program.outputs, self._outputs_at(flat[some]), strict=True):
+                if name not in results:
+                    results[name] = np.empty((len(flat), *x.shape[1:]), x.dtype)
+                results[name][some] = x
+        return {name: x.reshape(*positions.shape[:-1], *x.shape[1:]) for name, x in results.items()}
+
+    def _outputs_at(self, rows: Array) -> list[Array]:
+        parts = np.split(rows, np.cumsum([block.size for block in self._centre])[:-1], axis=1)
         batches = {
-            batch: part.reshape(len(flat), *block.shape)
+            batch: part.reshape(len(rows), *block.shape)
             for batch, part, block in zip(self.program.batches, parts, self._centre, strict=True)
         }
-        results = evaluate(list(self.program.outputs.values()), {**self.values, **batches})
-        return {
-            name: np.broadcast_to(x, (len(flat), *x.shape[1:])).reshape(
-                *positions.shape[:-1], *x.shape[1:]
-            )
-            for name, x in zip(self.program.outputs, results, strict=True)
-        }
+        return evaluate(list(self.program.outputs.values()), {**self.values, **batches})
 
 
 def _structure(
@@ -169,8 +172,8 @@ def fingerprint(model: pm.Model) -> str:
     return digest.hexdigest()
 
 
-def _flatten(blocks: Sequence[Array]) -> Array:
-    return np.concatenate([np.ravel(block) for block in blocks])
+def _flatten(parts: Sequence[Array]) -> Array:
+    return np.concatenate([np.ravel(part) for part in parts])
 
 
 def _start(model: pm.Model, variables: list[Tensor], guesses: dict[Tensor, Any]) -> list[Tensor]:

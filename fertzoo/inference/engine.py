@@ -19,8 +19,8 @@ _ATTEMPTS = (
     Settings(draws=2000, tune=700, target_accept=0.96),
     Settings(draws=4000, tune=1000, target_accept=0.99),
 )
-
-
+# Among thousands of random effects the largest R-hat of a usual run passes 1.01 by chance.
+_MANY_COORDINATES, _DRAWS_FOR_MANY = 3000, 1500
 _HOPELESS_STEPS = 128  # for each draw; smaller steps would only be cut short, after many minutes
 
 
@@ -43,12 +43,15 @@ class Request:
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept}.")
 
-    def attempts(self) -> list[Settings]:
-        """The settings to try in turn."""
+    def attempts(self, size: int = 1) -> list[Settings]:
+        """The settings to try in turn, for a density with so many coordinates."""
+        first, *retries = _ATTEMPTS
+        if size > _MANY_COORDINATES:
+            first = replace(first, draws=_DRAWS_FOR_MANY)
         chosen = {
             name: value for name in vars(Settings()) if (value := getattr(self, name)) is not None
         }
-        ladder = list(dict.fromkeys(replace(settings, **chosen) for settings in _ATTEMPTS))
+        ladder = list(dict.fromkeys(replace(x, **chosen) for x in [first, *retries]))
         hopeless = ladder[-1].chains < 2 or ladder[-1].chains * ladder[-1].draws < MIN_ESS
         return ladder if self.retry and not hopeless else ladder[:1]
 
@@ -76,7 +79,7 @@ def draw(
     mixture = modes.search(target, starts, size, rng)
     centre = np.r_[np.zeros(size), starts[0][size:]]
     runs: list[Run] = []
-    for attempt, settings in enumerate(request.attempts(), start=1):
+    for attempt, settings in enumerate(request.attempts(target.size), start=1):
         progress.stage("sampling" if attempt == 1 else "sampling with more care")
         seed = int(rng.integers(2**63))
         z, statistics = nuts.run(

@@ -44,7 +44,7 @@ def sample(
 
     Args:
         model: The model.
-        draws: Draws kept from each chain; by default 1000.
+        draws: Draws kept from each chain; by default 1000, or 1500 with thousands of parents.
         tune: Draws that each chain spends on adapting; by default 400.
         chains: By default 4.
         random_seed: The same seed gives the same draws.

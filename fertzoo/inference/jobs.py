@@ -117,8 +117,9 @@ def _completed(
 
 def _run_packed(job: bytes) -> bytes:
     """Cloudpickle, unlike pickle, carries a curve that was defined in a notebook."""
+    run = cloudpickle.loads(job)  # first, for it loads the libraries whose threads are limited
     with single_threaded_algebra():
-        return bytes(cloudpickle.dumps(cloudpickle.loads(job)()))
+        return bytes(cloudpickle.dumps(run()))
 
 
 def results_of(outcomes: Mapping[K, T | Exception]) -> dict[K, T]:

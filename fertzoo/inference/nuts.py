@@ -8,15 +8,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import nutpie
 import pyarrow
-from nutpie import _lib
-from nutpie.sample import CompiledModel
 
 from fertzoo._graphs import Array
+from fertzoo._imports import postponed
 from fertzoo.errors import FitError
-from fertzoo.inference.native.kernels import copy_code
-from fertzoo.inference.native.machine import Target, routine
+from fertzoo.inference.native.machine import Target, kernel
+
+with postponed("arviz"):  # nutpie needs it only for results that we do not ask for
+    import nutpie
+    from nutpie import _lib
+    from nutpie.sample import CompiledModel
 
 _MAX_DEPTH = 8  # a posterior that needs longer paths than 255 steps will not converge in good time
 # The last nutpie for Python 3.11 does not, and there the bar only pulses.
@@ -54,11 +56,10 @@ class _Model(CompiledModel):
 
     def _make_sampler(self, settings: Any, init_mean: Any, cores: int, *options: Any) -> Any:
         size, table = self.target.size, self.target.table.ctypes.data
-        copy = routine("copy", copy_code)
         sizes = {"coordinate": size}
         model = _lib.PyMcModel(
             _lib.LogpFunc(self.target.code.address, table, self),
-            _lib.ExpandFunc(size, size, copy.address, table, self),
+            _lib.ExpandFunc(size, size, kernel("copy").address, table, self),
             _lib.PyVariable.new_variables(
                 ["x"], ["float64"], [(size,)], sizes, {"x": ("coordinate",)}
             ),

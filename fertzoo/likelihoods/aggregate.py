@@ -24,6 +24,7 @@ from fertzoo.likelihoods.families import (
     Family,
     whole_if_possible,
 )
+from fertzoo.likelihoods.inputs import Inputs
 from fertzoo.likelihoods.priors import Priors, Resolver
 from fertzoo.likelihoods.scales import Scales
 from fertzoo.likelihoods.schedule import DISPERSION, INTEGRATIONS, ScheduleDesign, count_nodes
@@ -66,7 +67,7 @@ class AggregateDesign(ScheduleDesign):
         kept = np.arange(len(age)) != held_out
         return {
             "age": age,
-            "age_width": width,  # a curve may have a parameter called width
+            "age_width": width,
             "setting": self.table["_setting"].to_numpy(),
             "n_parents": exposure * kept,
             "births": whole_if_possible(births) * kept,
@@ -82,7 +83,7 @@ class AggregateDesign(ScheduleDesign):
 
     def _observe(self, p: Resolver, collapsed: bool) -> None:
         pm.modelcontext(None).add_coord("row", self.units)
-        data = {name: pm.Data(name, value, dims="row") for name, value in self.data().items()}
+        data = Inputs(self.data(), dict.fromkeys(self.data(), "row"))
         rate = self._mean_rate(self._values(p), data["age"], data["age_width"], data["setting"])
         arguments = self._arguments(p.made, data["n_parents"], rate)
         self._family.observe("n_offspring", data["births"], *arguments, dims="row")

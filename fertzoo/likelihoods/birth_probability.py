@@ -22,6 +22,7 @@ from fertzoo.errors import InputError, check_choice, warn
 from fertzoo.likelihoods import formulas
 from fertzoo.likelihoods.design import Draws, Scorer, count_draws
 from fertzoo.likelihoods.families import TINY, Family
+from fertzoo.likelihoods.inputs import Inputs, Source, as_constant, as_input
 from fertzoo.likelihoods.parents import (
     ParentDesign,
     add_up,
@@ -30,7 +31,7 @@ from fertzoo.likelihoods.parents import (
     normal_quadrature,
 )
 from fertzoo.likelihoods.pooling import pooled
-from fertzoo.likelihoods.priors import Inputs, Resolver, Source, as_constant, as_input
+from fertzoo.likelihoods.priors import Resolver
 
 _ENOUGH_MASS = 0.95
 
@@ -184,10 +185,8 @@ class BirthProbabilityDesign(ParentDesign):
 
     def _odds_by_age(self, values: Mapping[str, Tensor], ages: Any, source: Source) -> Tensor:
         assert self.curve is not None
-        parameters, shares = (
-            along_new_axis(self.curve, values),
-            self._rows["age"].value_counts(normalize=True),
-        )
+        parameters = along_new_axis(self.curve, values)
+        shares = self._rows["age"].value_counts(normalize=True)
         everywhere = self.curve(source("ages", shares.index + 0.5), **parameters) * source(
             "age_shares", shares
         )
@@ -323,9 +322,8 @@ class BirthProbabilityDesign(ParentDesign):
     def _short_mass(self, mass: float) -> list[str]:
         message = (
             f"The intervals of up to {self.horizon} years have a probability mass of only "
-            f"{mass:.2f}: the other "
-            "females wait longer, or never breed again. "
-            "By default the expected interval is of those who do."
+            f"{mass:.2f}: the other females wait longer, or never breed again. By default the "
+            "expected interval is of those who do."
         )
         return [message] if mass < _ENOUGH_MASS else []
 

@@ -73,10 +73,8 @@ def birth_probability_design(
     scalings = {}
     if covariates:
         formulas.check_covariates(rows, formulas.columns_of(covariates))
-        scalings, matrix = (
-            formulas.centres_and_spreads(covariates, rows),
-            formulas.matrix(covariates, rows),
-        )
+        scalings = formulas.centres_and_spreads(covariates, rows)
+        matrix = formulas.matrix(covariates, rows)
         rows = rows.assign(
             **{f"_x{i}": (x - x.mean()).to_numpy() for i, (_, x) in enumerate(matrix.items())}
         )

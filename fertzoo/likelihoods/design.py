@@ -15,6 +15,7 @@ from fertzoo._graphs import Array, blocks, evaluate
 from fertzoo.curves.parameter import Parameter
 from fertzoo.curves.prior import Prior
 from fertzoo.errors import InputError
+from fertzoo.likelihoods.inputs import input_name
 from fertzoo.likelihoods.priors import Priors, Resolver, check_priors, declare, from_defaults
 
 Draws = Mapping[str, Array]  # by name, with draws on the first axis; a fixed parameter has one
@@ -59,6 +60,10 @@ class Design(ABC):
         return {}
 
     @property
+    def _declared(self) -> dict[str, Parameter]:
+        return {**self.parameters, **self.helpers}
+
+    @property
     def remarks(self) -> tuple[str, ...]:
         """The notes, with any that follow from the model."""
         return self.notes
@@ -92,6 +97,11 @@ class Design(ABC):
     def data(self, held_out: int | None = None) -> dict[str, Array]:
         """The model's data by name, with one unit silenced if asked."""
 
+    def inputs(self, held_out: int | None = None) -> dict[str, Array]:
+        """The same under the names that they have in the model."""
+        declared = self._declared
+        return {input_name(name, declared): x for name, x in self.data(held_out).items()}
+
     @abstractmethod
     def _observe(self, p: Resolver, collapsed: bool) -> None:
         """Add the data and the likelihood to the current model."""
@@ -124,7 +134,7 @@ class Design(ABC):
 
     def with_priors(self, priors: Priors | None, ignore_others: bool = False) -> Self:
         """The design under the user's priors, checked; if asked, only those that it knows."""
-        declared = {**self.parameters, **self.helpers}
+        declared = self._declared
         if ignore_others and isinstance(priors, Mapping):
             priors = {name: rule for name, rule in priors.items() if name in declared}
         return replace(self, priors=check_priors(priors, declared))
@@ -137,7 +147,8 @@ class Design(ABC):
     def model(self, collapsed: bool = False) -> pm.Model:
         """The PyMC model. A collapsed one has the same posterior, but may observe only sums."""
         with pm.Model() as model:
-            p = declare({**self.parameters, **self.helpers}, self.scales, self.priors)
+            model.parameter_names = set(self._declared)
+            p = declare(self._declared, self.scales, self.priors)
             for name in self.parameters:
                 p[name]
             self._observe(p, collapsed)
@@ -151,7 +162,7 @@ class Design(ABC):
 
     def start(self) -> dict[str, Array]:
         """Starting values from the data, for parameters whose priors do not come from the data."""
-        p = from_defaults({**self.parameters, **self.helpers}, self.scales, self.priors)
+        p = from_defaults(self._declared, self.scales, self.priors)
         return p.evaluate(name for name, rule in self.priors.items() if isinstance(rule, Prior))
 
     def check_explains(self, draws: Draws) -> None:
@@ -180,7 +191,7 @@ def design_of(model: pm.Model) -> Design:
             "Use fertzoo.fit for a table, and pymc.sample for a model of your own."
         )
     design: Design = designs[0]
-    data = {name: value for name, value in design.data().items() if name in model.named_vars}
+    data = {name: value for name, value in design.inputs().items() if name in model.named_vars}
     now = dict(zip(data, evaluate([model[name] for name in data]), strict=True))
     changed = {name: now[name] for name in data if not np.array_equal(now[name], data[name])}
     return design.with_data(changed) if changed else design

@@ -160,10 +160,8 @@ def _within_ages(
         (age + table["_high"]).max() + max((age.max() - age.min()) / age.count(), least),
         table.get("exit_age", age).max(),
     )
-    low, high = (
-        float(low if min_age is None else min_age),
-        float(high if max_age is None else max_age),
-    )
+    low = float(low if min_age is None else min_age)
+    high = float(high if max_age is None else max_age)
     known = table["_sd"] == 0
     refuse(
         table,

@@ -19,10 +19,11 @@ from fertzoo.curves.prior import Prior
 from fertzoo.errors import check_choice
 from fertzoo.likelihoods.design import Draws, Scorer, count_draws
 from fertzoo.likelihoods.families import log_rising
+from fertzoo.likelihoods.inputs import Inputs
 from fertzoo.likelihoods.intervals import IntervalDesign
 from fertzoo.likelihoods.litters import LITTERS
 from fertzoo.likelihoods.parents import add_up
-from fertzoo.likelihoods.priors import Inputs, Resolver
+from fertzoo.likelihoods.priors import Resolver
 from fertzoo.likelihoods.schedule import DISPERSION, ScheduleDesign, sum_by_age
 from fertzoo.likelihoods.waiting import WAITING
 
@@ -74,6 +75,11 @@ class EventDesign(ScheduleDesign, IntervalDesign):
     @property
     def name(self) -> str:
         return self.waiting if self.likelihood == SINGLE else self.curve.name
+
+    @property
+    def _taken_names(self) -> set[str]:
+        first = ["first_birth", "first_age"] if len(self._firsts) else []
+        return super()._taken_names | {"event", "interval", "ibi", *first}
 
     def _own_parameters(self) -> dict[str, Parameter]:
         optional = {

@@ -34,9 +34,7 @@ def example_parameters(curve: Curve, rng: np.random.Generator | None = None) -> 
 
 def example_curves(curve: Curve, count: int = 4) -> tuple[Array, Array]:
     """Ages, and the rates of a few curves that the priors favour, each scaled to peak at 1."""
-    ages, rng = (
-        np.linspace(HUMAN_LIKE.min_age - 3, HUMAN_LIKE.max_age + 3, 300),
-        np.random.default_rng(0),
-    )
+    ages = np.linspace(HUMAN_LIKE.min_age - 3, HUMAN_LIKE.max_age + 3, 300)
+    rng = np.random.default_rng(0)
     rates = np.array([curve.evaluate(ages, **example_parameters(curve, rng)) for _ in range(count)])
     return ages, rates / rates.max(axis=1, keepdims=True)

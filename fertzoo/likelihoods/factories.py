@@ -15,7 +15,7 @@ from fertzoo.likelihoods.aggregate import aggregate_design
 from fertzoo.likelihoods.birth_probability_factory import birth_probability_design
 from fertzoo.likelihoods.design import Design
 from fertzoo.likelihoods.event_factory import event_design
-from fertzoo.likelihoods.seasons import season_design
+from fertzoo.likelihoods.season_factory import season_design
 from fertzoo.tables.kinds import recognise
 from fertzoo.tables.tidy import tidy
 

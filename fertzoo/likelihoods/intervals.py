@@ -17,6 +17,7 @@ from fertzoo.curves.parameter import Parameter, around, positive
 from fertzoo.curves.prior import Prior
 from fertzoo.errors import InputError, check_choice
 from fertzoo.likelihoods.design import Draws, Scorer, count_draws
+from fertzoo.likelihoods.inputs import Inputs
 from fertzoo.likelihoods.parents import (
     ParentDesign,
     add_up,
@@ -25,7 +26,7 @@ from fertzoo.likelihoods.parents import (
     numbered,
 )
 from fertzoo.likelihoods.pooling import pooled
-from fertzoo.likelihoods.priors import Inputs, Priors, Resolver
+from fertzoo.likelihoods.priors import Priors, Resolver
 from fertzoo.likelihoods.waiting import WAITING, Waiting
 from fertzoo.tables.checks import refuse
 from fertzoo.tables.events import check_intervals
@@ -160,10 +161,8 @@ class IntervalDesign(ParentDesign):
 
     def predictions(self, draws: Draws) -> Iterator[tuple[Array, Array, Array, Array]]:
         rate, shape, sd = _timing(draws)
-        lengths, mean = (
-            self.spells["ibi"][self.spells["closed"]].to_numpy(),
-            np.exp(sd**2 / 2) / rate,
-        )
+        lengths = self.spells["ibi"][self.spells["closed"]].to_numpy()
+        mean = np.exp(sd**2 / 2) / rate
         variance = mean**2 * (np.exp(sd**2) * (1 + self._waiting.variance(shape)) - 1)
         yield lengths, np.ones_like(lengths), self.gestation + mean, variance
 

@@ -18,7 +18,7 @@ from scipy.special import logsumexp
 from fertzoo._graphs import Array, Tensor, blocks
 from fertzoo.curves.intervals import gauss_legendre
 from fertzoo.likelihoods.design import Design, Draws, Scorer, count_draws
-from fertzoo.likelihoods.priors import as_input
+from fertzoo.likelihoods.inputs import as_input
 
 _MOST_TABULATED = 2e7  # numbers
 Lookup = Callable[[Array], Array]  # from item numbers to values, as draws by items

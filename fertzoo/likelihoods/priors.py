@@ -16,6 +16,7 @@ from fertzoo._graphs import Array, Tensor, dependents, evaluate, tensor
 from fertzoo.curves.parameter import BOUNDS, Parameter
 from fertzoo.curves.prior import Prior
 from fertzoo.errors import InputError, check_choice, unknown
+from fertzoo.likelihoods.inputs import Source, as_constant, as_input
 
 Priors = Mapping[str, Any]  # each value a Prior, or the number or vector that fixes the parameter
 
@@ -54,30 +55,6 @@ class Standardise(Transform):
 
 
 _STANDARDISE = {"Normal": Standardise(log=False), "LogNormal": Standardise(log=True)}
-
-
-# Makes a named array into a graph: an input of the current model, or else a constant.
-Source = Callable[[str, Any], Tensor]
-
-
-def as_input(name: str, value: Any) -> Tensor:
-    """Numbers that enter the model as data, so that changing them needs no compilation."""
-    model = pm.modelcontext(None)
-    return model[name] if name in model.named_vars else pm.Data(name, _typed(value))
-
-
-def as_constant(name: str, value: Any) -> Tensor:
-    """Numbers for a graph that is evaluated at once."""
-    return pt.constant(_typed(value))
-
-
-def _typed(value: Any) -> Array:
-    """Arrays of integers stay so, to serve as indices; everything else is double precision."""
-    return (
-        value
-        if isinstance(value, np.ndarray) and value.dtype.kind == "i"
-        else np.asarray(value, float)
-    )
 
 
 class TableScales:
@@ -266,15 +243,3 @@ def from_defaults(
         return _STANDARDISE[rule.distribution].backward(tensor(score), *variable.owner.inputs)
 
     return Resolver(declared, TableScales(table, as_constant), make)
-
-
-class Inputs(dict[str, Tensor]):
-    """A design's data as inputs of the current model, each added when it is first used."""
-
-    def __init__(self, data: Mapping[str, Array], dims: Mapping[str, str] | None = None) -> None:
-        super().__init__()
-        self._data, self._dims = data, dims or {}
-
-    def __missing__(self, name: str) -> Tensor:
-        self[name] = pm.Data(name, self._data[name], dims=self._dims.get(name))
-        return self[name]

@@ -18,7 +18,8 @@ from fertzoo.curves.intervals import along_new_axis, interval_mean, rule_for
 from fertzoo.curves.parameter import Parameter, around, positive
 from fertzoo.errors import InputError, check_choice
 from fertzoo.likelihoods.design import Design, Draws, count_draws, take
-from fertzoo.likelihoods.priors import Resolver, Source, as_constant, as_input
+from fertzoo.likelihoods.inputs import Source, as_constant, as_input
+from fertzoo.likelihoods.priors import Resolver
 from fertzoo.likelihoods.variation import FACTOR, Variation
 from fertzoo.tables.checks import listing
 
@@ -52,7 +53,7 @@ class ScheduleDesign(Design):
     @property
     def parameters(self) -> dict[str, Parameter]:
         own = self._own_parameters()
-        if shared := {*own, "table"} & {*self.curve.parameters, *self.curve.helpers}:
+        if shared := {*own, *self._taken_names} & {*self.curve.parameters, *self.curve.helpers}:
             raise InputError(
                 f"The name {shared.pop()!r} is taken. Rename it in the curve {self.name}."
             )
@@ -61,6 +62,11 @@ class ScheduleDesign(Design):
             **self.variation.coefficients(self.curve, self.priors),
             **own,
         }
+
+    @property
+    def _taken_names(self) -> set[str]:
+        """What the model's dimensions and observed variables are called."""
+        return {"table", "n_offspring", self.unit, *(["group"] if self.variation.group else [])}
 
     def _own_parameters(self) -> dict[str, Parameter]:
         """The parameters of the likelihood."""
@@ -124,8 +130,7 @@ class ScheduleDesign(Design):
         return [
             *self._on_strays(0.01),
             f"{self.name} has {free} parameters and the table only {len(self.observed())} "
-            "intervals "
-            "of age, so the priors decide much of its shape. Prefer a simpler curve.",
+            "intervals of age, so the priors decide much of its shape. Prefer a simpler curve.",
         ]
 
     @abstractmethod
@@ -295,9 +300,8 @@ def check_ages_suit(curve: Curve, scales: Mapping[str, float]) -> None:
     ):
         raise Unsuitable(
             f"{curve.name} is a human schedule, for mothers of about 10 to 50 years, but in this "
-            "table they "
-            f"breed from about {scales['first_birth']:.3g} to {scales['breeding_end']:.3g}. "
-            "Give the ages in years, or choose a general curve."
+            f"table they breed from about {scales['first_birth']:.3g} to "
+            f"{scales['breeding_end']:.3g}. Give the ages in years, or choose a general curve."
         )
 
 

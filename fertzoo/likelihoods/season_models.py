@@ -164,18 +164,25 @@ class GammaFrailty(SeasonModel):
         return np.asarray(mean + mean**2 / draws["dispersion"][:, None])
 
 
+def season_size(dispersion: Tensor, width: Tensor) -> Tensor:
+    """The negative binomial's size, which grows with the season so that seasons can be added up."""
+    return dispersion[..., None] * width
+
+
 class NegativeBinomial(SeasonModel):
     """Independent negative binomial counts."""
 
     parameters: ClassVar = {"dispersion": DISPERSION}
 
     def observe(self, values: Mapping[str, Tensor], data: Data, mean: Tensor) -> None:
-        arguments = mean * data["seen"], values["dispersion"] * data["cell_width"][data["row_cell"]]
-        NEGATIVE_BINOMIAL.observe("n_offspring", data["births"], *arguments, dims="row")
+        size = season_size(values["dispersion"], data["cell_width"][data["row_cell"]])
+        NEGATIVE_BINOMIAL.observe(
+            "n_offspring", data["births"], mean * data["seen"], size, dims="row"
+        )
 
     def collapsed(self, values: Mapping[str, Tensor], data: Data, mean: Tensor) -> Tensor:
         cell = data["outcome_cell"]
-        size = values["dispersion"] * data["cell_width"][cell]
+        size = season_size(values["dispersion"], data["cell_width"][cell])
         terms = NEGATIVE_BINOMIAL.logp(
             data["outcome_births"], mean[cell] * data["outcome_seen"], size
         )
@@ -187,7 +194,7 @@ class NegativeBinomial(SeasonModel):
     def draw(
         self, draws: Draws, rng: np.random.Generator, mean: Array, seen: Array, width: Array
     ) -> Array:
-        return NEGATIVE_BINOMIAL.draw(rng, mean * seen, draws["dispersion"][:, None] * width)
+        return NEGATIVE_BINOMIAL.draw(rng, mean * seen, season_size(draws["dispersion"], width))
 
     def missed(
         self,
@@ -198,13 +205,13 @@ class NegativeBinomial(SeasonModel):
         width: Array,
         count: Array,
     ) -> Array:
-        size = draws["dispersion"][:, None] * width
+        size = season_size(draws["dispersion"], width)
         return NEGATIVE_BINOMIAL.draw(
             rng, (size + count) * (1 - seen) * mean / (size + seen * mean), size + count
         )
 
     def variance(self, draws: Draws, mean: Array, width: Array) -> Array:
-        return np.asarray(mean + mean**2 / (draws["dispersion"][:, None] * width))
+        return np.asarray(mean + mean**2 / season_size(draws["dispersion"], width))
 
 
 def seen_birth(count: Tensor, hazard: Tensor, seen: Tensor) -> Tensor:

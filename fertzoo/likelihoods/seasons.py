@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
@@ -12,14 +12,13 @@ import pandas as pd
 import pymc as pm
 from scipy.special import gammaln, xlogy
 
-from fertzoo import curves
 from fertzoo._graphs import Array, blocks, compute
-from fertzoo.curves.curve import Curve
 from fertzoo.curves.parameter import Parameter
 from fertzoo.errors import check_choice
 from fertzoo.likelihoods import parents
 from fertzoo.likelihoods.design import Draws, Scorer, count_draws
 from fertzoo.likelihoods.families import NEGATIVE_BINOMIAL, TINY
+from fertzoo.likelihoods.inputs import Inputs
 from fertzoo.likelihoods.parents import (
     Lookup,
     ParentDesign,
@@ -30,15 +29,15 @@ from fertzoo.likelihoods.parents import (
     tabulated,
 )
 from fertzoo.likelihoods.pooling import pooled
-from fertzoo.likelihoods.priors import Inputs, Priors, Resolver
-from fertzoo.likelihoods.scales import Scales
-from fertzoo.likelihoods.schedule import INTEGRATIONS, ScheduleDesign, count_nodes, sum_by_age
-from fertzoo.likelihoods.season_models import SEASON_MODELS, SeasonModel, frailty_term, seen_birth
-from fertzoo.likelihoods.variation import Covariates, Variation
-from fertzoo.tables.ages import AgeSd
-from fertzoo.tables.checks import refuse
-from fertzoo.tables.seasons import check_seasons, seasons_to_fit
-from fertzoo.tables.tidy import tidy
+from fertzoo.likelihoods.priors import Resolver
+from fertzoo.likelihoods.schedule import ScheduleDesign, sum_by_age
+from fertzoo.likelihoods.season_models import (
+    SEASON_MODELS,
+    SeasonModel,
+    frailty_term,
+    season_size,
+    seen_birth,
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,6 +59,10 @@ class SeasonDesign(ScheduleDesign, ParentDesign):
     @property
     def _model(self) -> SeasonModel:
         return SEASON_MODELS[self.likelihood]
+
+    @property
+    def _taken_names(self) -> set[str]:
+        return super()._taken_names | {"row", "likelihood"}
 
     def _own_parameters(self) -> dict[str, Parameter]:
         return self._model.parameters
@@ -101,12 +104,10 @@ class SeasonDesign(ScheduleDesign, ParentDesign):
         return self._rows[np.isin(parent, np.unique(pattern, return_index=True)[1])], pattern
 
     def data(self, held_out: int | None = None) -> dict[str, Array]:
-        rows, cells, outcomes, (examples, pattern) = (
-            self._rows,
-            self._cells,
-            self._outcomes,
-            self._patterns,
-        )
+        rows = self._rows
+        cells = self._cells
+        outcomes = self._outcomes
+        examples, pattern = self._patterns
         parent, included = rows["_parent"].to_numpy(), self._included(held_out)
         births, seen = (
             rows[name].to_numpy() * included[parent] for name in ["n_offspring", "seen"]
@@ -212,7 +213,7 @@ class SeasonDesign(ScheduleDesign, ParentDesign):
                 NEGATIVE_BINOMIAL.logp,
                 young,
                 means(cell) * seen,
-                draws["dispersion"][:, None] * width,
+                season_size(draws["dispersion"], width),
             )
 
         logp = tabulated(of_outcomes, len(self._outcomes), draws)
@@ -228,10 +229,8 @@ class SeasonDesign(ScheduleDesign, ParentDesign):
             rows, owner, count = self._of_units(self._rows, units)
             cell, seen, young = (rows[name].to_numpy() for name in ["cell", "seen", "n_offspring"])
             empty = (young == 0) & (seen == 1)  # these need only the sum of their hazards
-            passed, hazard = (
-                sum_by(owner, count, means, cell, empty.astype(float)),
-                means(cell[~empty]),
-            )
+            passed = sum_by(owner, count, means, cell, empty.astype(float))
+            hazard = means(cell[~empty])
 
             def given(effect: Array) -> Array:
                 factor = np.exp(effect)
@@ -264,7 +263,7 @@ class SeasonDesign(ScheduleDesign, ParentDesign):
         )
 
     def _binned(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
-        return sum_by_age(_with_exposure(rows), self.season, self.scales["min_age"])
+        return sum_by_age(with_exposure(rows), self.season, self.scales["min_age"])
 
     def rate(self, draws: Draws, ages: Array) -> Array:
         return (
@@ -319,61 +318,6 @@ def _constant(births: Array, seen: Array) -> Array:
     return np.asarray(xlogy(births, seen) - gammaln(births + 1))
 
 
-def _with_exposure(rows: pd.DataFrame) -> pd.DataFrame:
+def with_exposure(rows: pd.DataFrame) -> pd.DataFrame:
+    """The seasons with the time that each was watched for, as `n_parents`."""
     return rows.assign(n_parents=rows["width"] * rows.get("observed_fraction", 1.0))
-
-
-def season_design(
-    data: pd.DataFrame,
-    curve: str | Curve,
-    *,
-    likelihood: str = "poisson_lognormal",
-    priors: Priors | None = None,
-    min_age: float | None = None,
-    max_age: float | None = None,
-    integration: str = "quadrature",
-    covariates: Covariates = None,
-    group: str | None = None,
-    age_sd: AgeSd = None,
-    columns: Mapping[str, str] | None = None,
-) -> SeasonDesign:
-    """Model each parent's offspring in each season. The other arguments are `aggregate_model`'s.
-
-    Args:
-        data: Columns `parent_id`, `age` and `n_offspring`, with a row for every season in which she
-            was present, zeros included. Optionally `width`, `observed_fraction` (the chance that a
-            young was seen), and `age_low` with `age_high` where her age is an estimate.
-        likelihood: `"poisson_lognormal"`, `"gamma_frailty"`, `"negative_binomial"` (independent
-            rows, as in BaFTA), or `"binomial"` for at most one young in a season.
-        age_sd: The SD of the error in uncertain ages, for all or by parent. By default the bounds
-            are on average 3.09 SDs to either side.
-    """
-    curve = curves.get(curve)
-    check_choice("likelihood for individual seasons:", likelihood, SEASON_MODELS)
-    check_choice("integration", integration, INTEGRATIONS)
-    frame = tidy(data, columns)
-    rows, low, high, notes = seasons_to_fit(check_seasons(frame), min_age, max_age, age_sd)
-    if likelihood == "binomial":
-        refuse(
-            rows,
-            rows["n_offspring"] > 1,
-            "n_offspring",
-            "is more than one young",
-            "Use likelihood='poisson_lognormal'.",
-        )
-    season = float(rows["width"].mode().max())
-    by_age, _ = sum_by_age(_with_exposure(rows), season, low)
-    scales = Scales.of(by_age, low, high).reaching(rows, integration == "midpoint")
-    variation, setting = Variation.of(rows, curve, covariates, group)
-    nodes = count_nodes(integration, rows["width"], scales.sd_age)
-    return SeasonDesign(
-        table=parents.numbered(rows).assign(_setting=setting),
-        curve=curve,
-        likelihood=likelihood,
-        scales=asdict(scales),
-        # An uncertain age is far less exact than the rule, and each one needs its own nodes.
-        nodes=-(-nodes // 3) if rows["_sd"].any() else nodes,
-        variation=variation,
-        season=season,
-        notes=(*frame.attrs["notes"], *notes),
-    ).with_priors(priors)

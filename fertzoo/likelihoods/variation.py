@@ -18,8 +18,9 @@ from fertzoo.curves.parameter import Parameter, normal, positive, real
 from fertzoo.curves.prior import Prior
 from fertzoo.errors import InputError, check_choice, unknown
 from fertzoo.likelihoods import formulas
+from fertzoo.likelihoods.inputs import Source, as_constant, as_input
 from fertzoo.likelihoods.pooling import pooled
-from fertzoo.likelihoods.priors import Priors, Resolver, Source, TableScales, as_constant, as_input
+from fertzoo.likelihoods.priors import Priors, Resolver, TableScales
 
 LEVEL = "level"  # the target of a formula that multiplies the whole curve
 FACTOR = "level_factor"  # that multiplier, among the draws for one setting

@@ -7,7 +7,6 @@ import io
 from collections.abc import Callable
 from functools import cache, partial
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -16,23 +15,21 @@ import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from fertzoo._files import written_whole
+from fertzoo._files import writable, written_whole
 from fertzoo.comparison.fits import Fits
 from fertzoo.comparison.ranking import reading_of
 from fertzoo.plots import wording
 from fertzoo.plots.panels import gallery, has_curve, ranking
+from fertzoo.tables.writing import rounded
 
 _MOST_ROWS, _MOST_PANELS = 100, 6
 
 
 def _table(table: pd.DataFrame | pd.Series, index: bool = True) -> Markup:
-    def number(x: float) -> str:
-        return f"{x:.0f}" if abs(x) >= 1000 else f"{x:.4g}"
-
     with pd.option_context("display.max_colwidth", None):
         return Markup(
             pd.DataFrame(table).to_html(
-                index=index, border=0, na_rep="", float_format=number, escape=True
+                index=index, border=0, na_rep="", float_format=rounded, escape=True
             )
         )
 
@@ -93,6 +90,7 @@ def _section(label: Any, fits: Fits) -> dict[str, Any]:
 
 def write_report(fits: Fits, path: str | PathLike[str], title: str) -> None:
     """Write one page that needs no other file and no network."""
+    path = writable(path)
     sections = (
         [_section(group, fits.group(group)) for group in fits.groups]
         if fits.by
@@ -103,5 +101,5 @@ def write_report(fits: Fits, path: str | PathLike[str], title: str) -> None:
         .get_template("report.html")
         .render(title=title, sections=sections, failures=fits.failures, most_rows=_MOST_ROWS)
     )
-    with written_whole(Path(path).expanduser()) as draft:
+    with written_whole(path) as draft:
         draft.write_text(page, encoding="utf-8")

@@ -31,10 +31,8 @@ def intervals(fit: Fit, *, ax: Axes | None = None, prob: float = 0.95, **options
         if ax is not None:
             raise InputError("This figure has two panels, so it takes no ax=.")
         return _yearly(fit, prob, options)
-    table, spells = (
-        fit.intervals(prob, **options),
-        fit._as(IntervalDesign, "birth intervals").spells,
-    )
+    table = fit.intervals(prob, **options)
+    spells = fit._as(IntervalDesign, "birth intervals").spells
     figure, ax = one_axis(ax)
     observed = kaplan_meier(spells["ibi"], spells["closed"])
     ax.step(
@@ -113,10 +111,8 @@ def _yearly(fit: Fit, prob: float, options: dict[str, Any]) -> Figure:
 
 def study_design(study: StudyDesign) -> Figure:
     """The bias and precision of the expected interval, along whichever option was varied most."""
-    table, names = (
-        study.table,
-        {"years": "Years of study", "sighting": "Sighting probability", "n_females": "Females"},
-    )
+    table = study.table
+    names = {"years": "Years of study", "sighting": "Sighting probability", "n_females": "Females"}
     along = max(names, key=lambda name: table[name].nunique())
     others = [name for name in names if name != along]
     figure, (left, right) = grid(2, 2, (4.2, 3.2))

@@ -45,11 +45,9 @@ def _model(design: Any) -> list[str]:
         effects = " and ".join(design.random_effects) or "no"
         return [
             f"The probability of a birth in {len(design.table)} female-years of "
-            f"{len(design.units)} females was modelled on the "
-            f"logit scale as a quadratic in the years since the last birth, with {effects} random "
-            "effects "
-            f"(Arso Civil et al. 2017); in full, {design.name}. "
-            f"Intervals of up to {design.horizon} years were counted."
+            f"{len(design.units)} females was modelled on the logit scale as a quadratic in the "
+            f"years since the last birth, with {effects} random effects (Arso Civil et al. 2017); "
+            f"in full, {design.name}. Intervals of up to {design.horizon} years were counted."
         ]
     sentences = []
     if isinstance(design, ScheduleDesign) and design.likelihood != SINGLE:
@@ -66,8 +64,8 @@ def _model(design: Any) -> list[str]:
         )
         sentences.append(
             f"We fitted the {design.curve.name} curve{source} to {len(design.counted)} {what}, "
-            f"from age {design.age_range[0]:.4g} to "
-            f"{design.age_range[1]:.4g}. Counts were {counts} (Colchero 2025)."
+            f"from age {design.age_range[0]:.4g} to {design.age_range[1]:.4g}. Counts were "
+            f"{counts} (Colchero 2025)."
         )
         sentences += [
             f"The {target} varied with {formula}."
@@ -81,9 +79,8 @@ def _model(design: Any) -> list[str]:
     if isinstance(design, IntervalDesign):
         sentences.append(
             f"Each of {len(design.spells)} birth intervals, {(~design.spells['closed']).sum()} of "
-            "them censored, was modelled as "
-            f"{design.gestation:.4g} plus a wait with a distribution of the {design.waiting} "
-            "family."
+            f"them censored, was modelled as {design.gestation:.4g} plus a wait with a "
+            f"distribution of the {design.waiting} family."
         )
     if len(getattr(design, "_uncertain", [])):
         sentences.append(
@@ -100,18 +97,16 @@ def methods(fit: Fit, rivals: int) -> str:
     versions = fit._saved.versions if fit._saved else library_versions()
     sampling = (
         f"The priors are in the table below. We drew {s['chains']} chains of {s['draws']} draws, "
-        f"after {s['tune']} of warm-up, by the "
-        f"No-U-Turn Sampler (fertzoo {versions['fertzoo']}, PyMC {versions['pymc']}, nutpie "
-        f"{versions['nutpie']}; seed {s['random_seed']}). "
-        f"The largest R-hat was {d.r_hat:.3f}, the smallest effective sample size "
-        f"{min(d.ess_bulk, d.ess_tail):.0f}, and "
-        f"{d.divergent:.2%} of the draws diverged. "
+        f"after {s['tune']} of warm-up, by the No-U-Turn Sampler (fertzoo {versions['fertzoo']}, "
+        f"PyMC {versions['pymc']}, nutpie {versions['nutpie']}; seed {s['random_seed']}). The "
+        f"largest R-hat was {d.r_hat:.3f}, the smallest effective sample size "
+        f"{min(d.ess_bulk, d.ess_tail):.0f}, and {d.divergent:.2%} of the draws diverged. "
         "Intervals are 95% equal-tailed credible intervals."
     )
     comparison = (
         f"It was ranked with {rivals} other models by leave-one-{fit._design.unit}-out "
-        "cross-validation, using Pareto-smoothed "
-        "importance sampling and exact refits where that was unreliable."
+        "cross-validation, using Pareto-smoothed importance sampling and exact refits where that "
+        "was unreliable."
     )
     return " ".join([*_model(fit._design), sampling, *[comparison] * bool(rivals)])
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,9 +21,6 @@ from fertzoo.results.posterior import Posterior
 from fertzoo.results.survivorship import Survivorship
 from fertzoo.results.traits import traits_of
 from fertzoo.tables.life_table import check_life_table
-
-if TYPE_CHECKING:
-    pass
 
 
 class ByAge(Posterior):
@@ -196,9 +193,8 @@ class ByAge(Posterior):
         if survivorship.end < design.scales["last_birth"] and not survivorship.closed:
             raise InputError(
                 f"The life table ends too early: at age {survivorship.end:g}, with "
-                f"{survivorship.alive[:, -1].mean():.0%} still "
-                f"alive, but births go on to {design.scales['breeding_end']:.4g}. "
-                "Extend it, or end it with lx = 0."
+                f"{survivorship.alive[:, -1].mean():.0%} still alive, but births go on to "
+                f"{design.scales['breeding_end']:.4g}. Extend it, or end it with lx = 0."
             )
         if survivorship.end < design.scales["last_birth"]:
             warn(

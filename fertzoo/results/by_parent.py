@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -15,9 +15,6 @@ from fertzoo.likelihoods.seasons import SeasonDesign
 from fertzoo.results.intervals import labelled
 from fertzoo.results.posterior import Posterior
 from fertzoo.results.timing import waiting_times, yearly_chances
-
-if TYPE_CHECKING:
-    pass
 
 
 class ByParent(Posterior):

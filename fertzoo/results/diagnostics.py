@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fertzoo import _compat
 from fertzoo._graphs import Array
+from fertzoo.results.mixing import mixing
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -40,13 +40,8 @@ class Diagnostics:
         cls, posterior: Mapping[str, Array], diverging: Array, modes: int = 1, attempts: int = 1
     ) -> Diagnostics:
         """Diagnose variables that are arranged as chains by draws."""
-        series = [
-            x
-            for values in posterior.values()
-            for x in np.moveaxis(values.reshape(*diverging.shape, -1), -1, 0)
-        ]
-        measures = np.array([_compat.convergence(x) for x in series])
-        r_hat, bulk, tail = measures[:, 0].max(), *measures[:, 1:].min(axis=0)
+        measures = np.hstack([mixing(x.reshape(*diverging.shape, -1)) for x in posterior.values()])
+        r_hat, bulk, tail = measures[0].max(), *measures[1:].min(axis=1)
         return cls(float(r_hat), float(bulk), float(tail), float(diverging.mean()), modes, attempts)
 
     @property
@@ -97,7 +92,6 @@ class Diagnostics:
         )
         return (
             f"The fit of {name} did not converge: {'; '.join(self.problems)}.{modes} Do not "
-            "publish "
-            "its numbers. Try a curve with fewer parameters, priors= that say what you know, or a "
-            "longer and more careful run (draws=5000, target_accept=0.99)."
+            "publish its numbers. Try a curve with fewer parameters, priors= that say what you "
+            "know, or a longer and more careful run (draws=5000, target_accept=0.99)."
         )

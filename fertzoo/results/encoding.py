@@ -122,10 +122,9 @@ def decode_design(stored: dict[str, Any], table: pd.DataFrame, find_curve: bool 
 def missing_curve(name: str) -> str:
     """What a fit can and cannot do without its curve."""
     return (
-        f"The curve {name!r} is not registered as it was when this fit was saved. "
-        "Its summary, traits and "
-        "comparisons are in the file; for rates, curves and the model, register it and load the "
-        "fit again."
+        f"The curve {name!r} is not registered as it was when this fit was saved. Its summary, "
+        "traits and comparisons are in the file; for rates, curves and the model, register it "
+        "and load the fit again."
     )
 
 

@@ -25,7 +25,7 @@ def dataset(
     for name, values in arrays.items():
         own = named.get(name) or [None] * (values.ndim - len(leading))
         dims = [*leading, *(dim or f"{name}_dim_{i}" for i, dim in enumerate(own))]
-        variables[name] = dims, np.array(values)
+        variables[name] = dims, values
         for dim, length in zip(dims, values.shape, strict=True):
             coords[dim] = np.arange(length) if labels.get(dim) is None else np.array(labels[dim])
     return xr.Dataset(variables, coords)
@@ -37,7 +37,7 @@ def data_groups(model: pm.Model) -> dict[str, xr.Dataset]:
     return {
         "constant_data": dataset({x.name: x.get_value() for x in model.data_vars}, model),
         "observed_data": dataset(
-            dict(zip(observed, evaluate(list(observed.values())), strict=True)), model
+            {name: evaluate([x])[0].copy() for name, x in observed.items()}, model
         ),
     }
 

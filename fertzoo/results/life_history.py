@@ -181,10 +181,8 @@ class LifeHistory:
             alive = self._survivorship(ages)
             fertility = alive[:, :1] * births[:, 1:]
         else:
-            ages, alive = (
-                self._classes[:count],
-                self._by_class(self._alive * self._grid[2])[:, :count] / self.step,
-            )
+            ages = self._classes[:count]
+            alive = self._by_class(self._alive * self._grid[2])[:, :count] / self.step
             later = np.c_[alive[:, 1:] / alive[:, :-1] * births[:, 1:], np.zeros(len(births))]
             fertility = alive[:, :1] * (births + later) / 2
         survival = np.broadcast_to(alive[:, 1:] / alive[:, :-1], (len(births), len(ages) - 1))
@@ -213,10 +211,8 @@ class LifeHistory:
     def elasticities(self, kind: str = "flow", prob: float = 0.95) -> pd.DataFrame:
         """The elasticity of λ to each class's `fertility` and `survival`. Together they sum to 1."""
         fertility, survival, ages = self._vital_rates(kind)
-        net, steps = (
-            fertility * np.c_[np.ones(len(survival)), survival.cumprod(axis=1)],
-            np.arange(1, len(ages) + 1),
-        )
+        net = fertility * np.c_[np.ones(len(survival)), survival.cumprod(axis=1)]
+        steps = np.arange(1, len(ages) + 1)
         shares = net * np.exp(-_solve_euler_lotka(net, steps)[:, None] * steps)
         of_fertility = shares / (shares @ steps)[:, None]
         of_survival = of_fertility[:, ::-1].cumsum(axis=1)[:, ::-1] - of_fertility

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,10 +21,8 @@ from fertzoo.likelihoods.schedule import ScheduleDesign
 from fertzoo.results.diagnostics import Diagnostics
 from fertzoo.results.export import data_groups, predictive_groups
 from fertzoo.results.intervals import interval_table, labelled
+from fertzoo.results.mixing import mixing
 from fertzoo.results.priors import describe_priors
-
-if TYPE_CHECKING:
-    pass
 
 D = TypeVar("D", bound=Design)
 
@@ -161,7 +159,7 @@ class Posterior:
         draws = np.stack([x.ravel() for x in series.values()], axis=1)
         table = self._table(draws, pd.Index(list(series), name="parameter"), prob)
         table.insert(1, "sd", draws.std(axis=0, ddof=1))
-        r_hat, ess_bulk, _ = np.transpose([_compat.convergence(x) for x in series.values()])
+        r_hat, ess_bulk, _ = mixing(np.stack(list(series.values()), axis=-1))
         return labelled(table.assign(ess_bulk=ess_bulk, r_hat=r_hat), prob, self.converged)
 
     def _series(self) -> dict[str, Array]:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from fertzoo._graphs import Array
 from fertzoo.likelihoods.birth_probability import BirthProbabilityDesign, first_success
@@ -18,6 +17,8 @@ from fertzoo.results.intervals import interval_table
 
 def kaplan_meier(lengths: ArrayLike, ended: ArrayLike) -> Any:
     """SciPy's estimate of the survival function from right-censored times."""
+    from scipy import stats  # slow to import, and no fit needs it
+
     return stats.ecdf(
         stats.CensoredData.right_censored(np.asarray(lengths, float), ~np.asarray(ended, bool))
     ).sf
@@ -56,9 +57,7 @@ def yearly_chances(
         return table.rename(columns={f"{name}_mean": name})
 
     if normalise:
-        distribution, observed = (
-            distribution / distribution.sum(axis=1, keepdims=True),
-            observed / observed.sum(),
-        )
+        distribution = distribution / distribution.sum(axis=1, keepdims=True)
+        observed = observed / observed.sum()
     parts = [columns("p", chances, counts["mean"]), columns("probability", distribution, observed)]
     return pd.concat(parts, axis=1).assign(n=counts["size"].fillna(0).astype(int))

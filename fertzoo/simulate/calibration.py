@@ -17,6 +17,7 @@ from fertzoo.inference.fitting import fit_design, resolve_seed
 from fertzoo.inference.jobs import results_of, run_jobs
 from fertzoo.inference.prior import prior_draws
 from fertzoo.inference.progress import Progress
+from fertzoo.likelihoods.birth_probability import interval_traits
 from fertzoo.likelihoods.design import Design, Draws, take
 from fertzoo.likelihoods.factories import design_for
 from fertzoo.likelihoods.schedule import ScheduleDesign
@@ -142,16 +143,10 @@ def _quantities(design: Any, names: list[str], draws: Draws) -> pd.DataFrame:
             {**quantities, "tfr": traits_of(partial(design.rate, draws), *design.age_range)["tfr"]}
         )
     if design.kind == "years":
-        distribution = design.interval_distribution(draws)
-        return pd.DataFrame(
-            {
-                **quantities,
-                "expected_ibi": distribution
-                @ np.arange(1, design.horizon + 1)
-                / distribution.sum(axis=1),
-            }
-        )
-    return pd.DataFrame({**quantities, "expected_ibi": design.own_traits(draws)["expected_ibi"]})
+        traits = interval_traits(design.interval_distribution(draws), normalise=True)
+    else:
+        traits = design.own_traits(draws)
+    return pd.DataFrame({**quantities, "expected_ibi": traits["expected_ibi"]})
 
 
 def _like(

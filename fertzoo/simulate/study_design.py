@@ -108,7 +108,6 @@ def design_study(
 
 
 def _one_study(simulate: Any, min_interval: int, seed: int) -> list[float]:
-
     histories = simulate(random_seed=seed)
     try:
         design = birth_probability_design(histories, random_effects=(), min_interval=min_interval)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -65,6 +66,7 @@ def _holds_numbers(column: pd.Series) -> bool:
     return bool(pd.to_numeric(column[:50].astype(object), errors="coerce").notna().any())
 
 
+@lru_cache(4096, typed=True)
 def simplify(name: object) -> str:
     """A header without case, spacing, punctuation, a unit in brackets or a leading "number of"."""
     bare = re.sub(r"\(.*\)|\[.*\]|[\W_]", "", str(name)).lower()

@@ -76,10 +76,8 @@ def _header_line(rows: Rows, widths: Mapping[int, int], known: set[str]) -> int:
     usual = Counter(widths[line] for line in first).most_common(1)[0][0]
 
     def score(line: int) -> tuple[float, bool]:
-        names, full = (
-            [_name(cell) for cell in first[line]],
-            abs(widths[line] - usual) <= 1 and len(first[line]) > 1,
-        )
+        names = [_name(cell) for cell in first[line]]
+        full = abs(widths[line] - usual) <= 1 and len(first[line]) > 1
         years = list(year_columns(pd.DataFrame(columns=names)).values())
         count = len({simplify(name) for name in names} & known) + 2 * (
             years == sorted(set(years)) and len(years) > len(names) / 2
@@ -111,9 +109,9 @@ def _aligned(
     for line, cells in body.items():
         if len(cells) > header_width:
             raise InputError(
-                f"Line {line} has {len(cells)} cells and the header {header_width}. "
-                "A comma inside a "
-                "number or a name can do that: put the cell in quotation marks, or name the column."
+                f"Line {line} has {len(cells)} cells and the header {header_width}. A comma "
+                "inside a number or a name can do that: put the cell in quotation marks, or name "
+                "the column."
             )
     return header + [""] * (header_width - len(header))
 

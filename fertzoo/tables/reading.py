@@ -146,10 +146,8 @@ def _joined(births: pd.DataFrame, exposure: pd.DataFrame) -> pd.DataFrame:
     risk = Layout(
         "exposure", "exposure", {name: AGGREGATE.required[name] for name in ["age", "n_parents"]}
     )
-    left, right = (
-        with_age_groups((given if counted else RATES).standardise(births)),
-        with_age_groups(risk.standardise(exposure)),
-    )
+    left = with_age_groups((given if counted else RATES).standardise(births))
+    right = with_age_groups(risk.standardise(exposure))
     right = right.rename(
         columns={own: name for own in right for name in left if simplify(own) == simplify(name)}
     )

@@ -77,14 +77,12 @@ class Problems:
         )
 
 
-def on_one_clock(
-    table: pd.DataFrame, start: Any, end: Any
-) -> tuple[pd.DataFrame, float, float, bool]:
-    """Dates and the study window in years, and whether only whole years were given.
+def on_one_clock(table: pd.DataFrame, start: Any, end: Any) -> tuple[pd.DataFrame, float, float]:
+    """Dates and the study window in years.
 
     Unless the book is in decimal years, a bare year means its middle, or for the window all of it.
-    In a book of bare years, ages count
-    from 1 January of the year of birth, so that each calendar year is one year of age.
+    In a book of bare years, ages count from 1 January of the year of birth, so that each calendar
+    year is one year of age.
     """
     dated = [name for name in _DATES if name in table]
     decimal = any(
@@ -109,7 +107,7 @@ def on_one_clock(
         raise InputError(
             "The study window is empty: start must come before end and the last record."
         )
-    return table, first, last, whole
+    return table, first, last
 
 
 def _new_year(year: float, whole: bool) -> float:

@@ -65,7 +65,7 @@ def from_studbook(
     """
     if not width > 0:
         raise InputError("width must be positive.")
-    book, first, last, _ = on_one_clock(check_studbook(tidy(data, columns), date_order), start, end)
+    book, first, last = on_one_clock(check_studbook(tidy(data, columns), date_order), start, end)
     problems = Problems()
     females, births = lives_and_births(book, first, last, problems)
     births = problems.without(
@@ -117,10 +117,8 @@ def _cut(
     enter: pd.Series, leave: pd.Series, width: float, mothers: pd.Series, times: pd.Series
 ) -> pd.DataFrame:
     """Each female's time, cut at the multiples of `width`, with the births in each piece."""
-    first, last = (
-        np.floor(enter / width + 1e-9).astype(int),
-        np.ceil(leave / width - 1e-9).astype(int) - 1,
-    )
+    first = np.floor(enter / width + 1e-9).astype(int)
+    last = np.ceil(leave / width - 1e-9).astype(int) - 1
     last = np.maximum(first, last)
     parents = enter.index.repeat(last - first + 1)
     rows = pd.DataFrame({"parent_id": parents})

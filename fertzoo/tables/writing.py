@@ -1,4 +1,4 @@
-"""Write CSV that a spreadsheet will not run."""
+"""Tables as text: numbers for reading, and CSV that a spreadsheet will not run."""
 
 from __future__ import annotations
 
@@ -7,6 +7,11 @@ from os import PathLike
 from typing import Any
 
 import pandas as pd
+
+
+def rounded(x: float) -> str:
+    """A number to four digits, with no exponent if it is large."""
+    return f"{x:.0f}" if abs(x) >= 1000 else f"{x:.4g}"
 
 
 def _as_text(cell: Any) -> Any:

@@ -170,11 +170,9 @@ def labelled(rows: pd.DataFrame, like: pd.DataFrame) -> pd.DataFrame:
 def _cautions(
     year: pd.Series, birth: pd.Series, closed: pd.DataFrame, min_interval: int, gaps: str
 ) -> list[str]:
-    years, seen, short = (
-        np.ptp(year) + 1,
-        birth.notna().mean(),
-        closed[closed["yspb"] < min_interval],
-    )
+    years = np.ptp(year) + 1
+    seen = birth.notna().mean()
+    short = closed[closed["yspb"] < min_interval]
     which = listing(short["parent_id"] + " in " + short["year"].astype(str))
     cautions = [
         (

@@ -1,4 +1,4 @@
-"""The two fixed functions that the sampler calls, in Python for Numba to turn into LLVM code.
+"""The fixed functions around a log density, in Python for Numba to turn into LLVM code.
 
 They use nothing of Numba's runtime, so their machine code loads from the cache without it.
 """
@@ -20,17 +20,14 @@ _malloc = types.ExternalFunction("malloc", _WORD(_WORD))
 _free = types.ExternalFunction("free", types.void(_WORD))
 
 
-def copy_code() -> str:
-    """LLVM code that tells nutpie to store the position as it is."""
-    return _code(_copy, _WORD(_WORD, _WORD, _DOUBLES, _DOUBLES, types.voidptr))
-
-
-def warp_code() -> str:
-    """LLVM code for the warped density; see `warp`."""
-    return _code(_warped, _WORD(_WORD, _DOUBLES, _DOUBLES, _DOUBLES, types.CPointer(_WORD)))
-
-
-def _code(function: Any, signature: Any) -> str:
+def code_of(name: str) -> str:
+    """LLVM code for the function `"copy"`, `"rows"` or `"warp"`."""
+    like_logp = _WORD(_WORD, _DOUBLES, _DOUBLES, _DOUBLES, types.CPointer(_WORD))
+    function, signature = {
+        "copy": (_copy, _WORD(_WORD, _WORD, _DOUBLES, _DOUBLES, types.voidptr)),
+        "rows": (_rows, like_logp),
+        "warp": (_warp, like_logp),
+    }[name]
     compiled = numba.cfunc(
         signature, error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=False
     )(function)
@@ -61,12 +58,27 @@ def _call(
 
 
 def _copy(size: int, expanded_size: int, position: Any, expanded: Any, data: Any) -> int:
+    """Tell nutpie to store the position as it is."""
     for i in range(size):
         expanded[i] = position[i]
     return 0
 
 
-def _warped(n: int, z: Any, gradient: Any, logp: Any, table: Any) -> int:
+def _rows(n: int, positions: Any, gradient: Any, results: Any, table: Any) -> int:
+    """A log density at many positions; see `Target.at_rows`."""
+    work = _malloc(8 * (n + 1))
+    logp, x = _doubles(work), _doubles(work + 8)
+    for row in range(table[2]):
+        for i in range(n):
+            x[i] = positions[row * n + i]
+        failed = _call(table[0], n, x, gradient, logp, _doubles(table[1]))
+        results[row] = -math.inf if failed else logp[0]
+    _free(work)
+    return 0
+
+
+def _warp(n: int, z: Any, gradient: Any, logp: Any, table: Any) -> int:
+    """The warped density; see `warp`."""
     count, d = table[2], table[3]
     log_weights, log_heights = _doubles(table[4]), _doubles(table[5])
     means, factors, inverses = _doubles(table[6]), _doubles(table[7]), _doubles(table[8])

@@ -23,7 +23,7 @@ LOGP = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 NOT_FINITE, WRONG_SHAPE = 4, -1
 
 # What compiled code may call in SciPy, with the number of arguments.
-SPECIAL = {"psi": 1, "erfcx": 1, "gammainc": 2, "gammaincc": 2}
+_SPECIAL = {"erfcx": 1, "gammainc": 2, "gammaincc": 2}
 
 COMPILER_LOCK = threading.RLock()  # neither PyTensor nor LLVM may be entered by two threads
 _LOADED: dict[str, Routine] = {}
@@ -69,6 +69,26 @@ class Target:
             else (float(buffer[-1]), buffer[self.size : -1])
         )
 
+    def at_rows(self, positions: Array) -> Array:
+        """The log density alone, at each row."""
+        positions, results = np.ascontiguousarray(positions), np.empty(len(positions))
+        gradient = np.empty(self.size)
+        table = np.array([self.code.address, self.table.ctypes.data, len(positions)], np.int64)
+        arrays = positions, gradient, results, table
+        LOGP(kernel("rows").address)(self.size, *(x.ctypes.data for x in arrays))
+        return results
+
+
+def kernel(name: str) -> Routine:
+    """One of the fixed functions in `kernels`."""
+
+    def write_code() -> str:
+        from fertzoo.inference.native.kernels import code_of
+
+        return code_of(name)
+
+    return routine(name, write_code)
+
 
 def routine(key: str, write_code: Callable[[], str]) -> Routine:
     """The function `entry` of the LLVM code, which is only written if the key is new."""
@@ -97,11 +117,9 @@ def _initialise() -> None:
         ("PyCapsule_GetPointer", ctypes.pythonapi)
     )
     for exported, capsule in vars(cython_special)["__pyx_capi__"].items():
-        name, signature = (
-            exported.lstrip("_").removeprefix("pyx_fuse_").lstrip("0123456789_"),
-            LowLevelCallable(capsule).signature,
-        )
-        if name in SPECIAL and signature.startswith(f"double ({'double, ' * SPECIAL[name]}int"):
+        name = exported.lstrip("_").removeprefix("pyx_fuse_").lstrip("0123456789_")
+        signature = LowLevelCallable(capsule).signature
+        if name in _SPECIAL and signature.startswith(f"double ({'double, ' * _SPECIAL[name]}int"):
             llvm.add_symbol(f"scipy_{name}", address_of(capsule, signature.encode()))
 
 

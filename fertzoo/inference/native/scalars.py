@@ -12,8 +12,8 @@ from typing import Any
 
 from llvmlite import ir
 
-from fertzoo.inference.native.elementary import DOUBLE, exp, log, log1p
-from fertzoo.inference.native.machine import SPECIAL
+from fertzoo.inference.native.elementary import DOUBLE, exp, expm1, intrinsic, log, log1p
+from fertzoo.inference.native.special import digamma, erfc, log_gamma
 
 ZERO, ONE = DOUBLE(0), DOUBLE(1)
 
@@ -68,12 +68,12 @@ def _power(b: ir.IRBuilder, x: Any, y: Any) -> Any:
 
 
 def _softplus(b: ir.IRBuilder, x: Any) -> Any:
-    small = exp(b, b.fneg(call(b, "llvm.fabs.f64", x)))
+    small = exp(b, b.fneg(intrinsic(b, "fabs", x)))
     return b.fadd(_max(b, x, ZERO), log1p(b, small))
 
 
 def _log1mexp(b: ir.IRBuilder, x: Any) -> Any:
-    near = log(b, b.fneg(call(b, "expm1", x)))
+    near = log(b, b.fneg(expm1(b, x)))
     far = log1p(b, b.fneg(exp(b, x)))
     return b.select(b.fcmp_ordered("<", x, DOUBLE(-math.log(2))), far, near)
 
@@ -83,19 +83,15 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
         name: _library(f"llvm.{name.lower()}.f64")
         for name in ["Sqrt", "Floor", "Ceil", "Sin", "Cos"]
     },
-    **{name: _library(name.lower()) for name in ["Expm1", "Erf", "Erfc", "Tanh"]},
-    **{
-        name: _special(name.lower())
-        for name in ["Psi", "Erfcx", "GammaInc", "GammaIncC"]
-        if name.lower() in SPECIAL
-    },
+    **{name: _library(name.lower()) for name in ["Erf", "Tanh"]},
+    **{name: _special(name.lower()) for name in ["Erfcx", "GammaInc", "GammaIncC"]},
     **{
         name: _comparison(sign)
         for name, sign in dict(LT="<", LE="<=", GT=">", GE=">=", EQ="==").items()
     },
     "NEQ": lambda b, x, y: b.uitofp(b.fcmp_unordered("!=", x, y), DOUBLE),
     "IsNan": lambda b, x: b.uitofp(b.fcmp_unordered("uno", x, x), DOUBLE),
-    "IsInf": lambda b, x: _comparison("==")(b, call(b, "llvm.fabs.f64", x), DOUBLE(math.inf)),
+    "IsInf": lambda b, x: _comparison("==")(b, intrinsic(b, "fabs", x), DOUBLE(math.inf)),
     "Add": lambda b, *x: reduce(lambda u, v: b.fadd(u, v, flags=["reassoc"]), x),
     "Mul": lambda b, *x: reduce(b.fmul, x),
     "Sub": lambda b, x, y: b.fsub(x, y),
@@ -105,13 +101,16 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "Reciprocal": lambda b, x: b.fdiv(ONE, x),
     "Identity": lambda b, x: x,
     "Exp": exp,
+    "Expm1": expm1,
     "Log": log,
     "Log1p": log1p,
     "Pow": _power,
     "Abs": _library("llvm.fabs.f64"),
     "Sign": lambda b, x: b.fsub(_comparison(">")(b, x, ZERO), _comparison("<")(b, x, ZERO)),
     "Gamma": _library("tgamma"),
-    "GammaLn": _library("lgamma"),
+    "GammaLn": log_gamma,
+    "Psi": digamma,
+    "Erfc": erfc,
     "Sigmoid": lambda b, x: b.fdiv(ONE, b.fadd(ONE, exp(b, b.fneg(x)))),
     "Softplus": _softplus,
     "Log1mexp": _log1mexp,

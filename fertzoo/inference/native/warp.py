@@ -22,8 +22,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from fertzoo._graphs import Array
-from fertzoo.inference.native.kernels import warp_code
-from fertzoo.inference.native.machine import Target, routine
+from fertzoo.inference.native.machine import Target, kernel
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ class Mixture:
         ]
         header = [target.code.address, target.table.ctypes.data, *self.means.shape]
         table = np.array([*header, *(x.ctypes.data for x in arrays)], dtype=np.int64)
-        return Target(routine("warp", warp_code), target.size, table, [target, arrays])
+        return Target(kernel("warp"), target.size, table, [target, arrays])
 
     def unwarp(self, target: Target, z: Array, rng: np.random.Generator) -> Array:
         """Draws of x from draws of z, which are in rows."""
@@ -67,7 +66,7 @@ class Mixture:
         points = self.means[:, None] + np.einsum("kij,nj->kni", self.factors, z[:, :size])
         choice = np.zeros(len(z), dtype=int)
         if len(points) > 1:
-            logp = [[target(x)[0] for x in np.hstack([leading, z[:, size:]])] for leading in points]
+            logp = [target.at_rows(np.hstack([leading, z[:, size:]])) for leading in points]
             logq = [logsumexp(self.log_terms(leading), axis=1) for leading in points]
             terms = np.log(self.weights)[:, None] + logp - logq
             choice = np.argmax(terms + rng.gumbel(size=terms.shape), axis=0)

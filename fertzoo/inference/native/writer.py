@@ -1,0 +1,155 @@
+"""Arrays and loops in an LLVM function that is being written.
+
+An array is a `View`: a shape, and a function that emits the code for one element.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from fertzoo._graphs import Tensor
+from fertzoo.inference.native.elementary import DOUBLE, INTEGER
+from fertzoo.inference.native.machine import WRONG_SHAPE
+from fertzoo.inference.native.scalars import ZERO, Unsupported, call
+
+Index = Sequence[Any]  # one LLVM integer for each axis
+DOUBLES, _INTEGERS = DOUBLE.as_pointer(), INTEGER.as_pointer()
+
+
+@dataclass(frozen=True)
+class View:
+    """An array inside the function that is being written."""
+
+    shape: Index
+    read: Callable[[Index], Any]
+
+
+class Writer:
+    """The function that is being written, with nutpie's signature."""
+
+    def __init__(self) -> None:
+        signature = ir.FunctionType(INTEGER, [INTEGER, DOUBLES, DOUBLES, DOUBLES, _INTEGERS])
+        self.function = ir.Function(ir.Module(), signature, "entry")
+        self.b = ir.IRBuilder(self.function.append_basic_block())
+        self.buffers: list[Any] = []
+
+    def require(self, condition: Any) -> None:
+        """Stop rather than read outside an array."""
+        with self.b.if_then(self.b.not_(condition), likely=False):
+            self.b.ret(INTEGER(WRONG_SHAPE))
+
+    def cell(self, value: Any) -> Any:
+        """A variable that a loop can update."""
+        with self.b.goto_entry_block():
+            pointer = self.b.alloca(value.type)
+        self.b.store(value, pointer)
+        return pointer
+
+    @contextmanager
+    def _loop(self, length: Any) -> Iterator[Any]:
+        b, counter = self.b, self.cell(INTEGER(0))
+        test, body, after = (self.function.append_basic_block() for _ in range(3))
+        b.branch(test)
+        b.position_at_end(test)
+        i = b.load(counter)
+        b.cbranch(b.icmp_signed("<", i, length), body, after)
+        b.position_at_end(body)
+        yield i
+        b.store(b.add(i, INTEGER(1), flags=["nsw"]), counter)
+        b.branch(test)
+        b.position_at_end(after)
+
+    @contextmanager
+    def loops(self, shape: Index) -> Iterator[Index]:
+        """Run the code that is written inside for each index of a shape."""
+        with ExitStack() as nest:
+            yield [
+                INTEGER(0) if n == INTEGER(1) else nest.enter_context(self._loop(n)) for n in shape
+            ]
+
+    def size(self, shape: Index) -> Any:
+        """The number of elements."""
+        return reduce(self.b.mul, shape, INTEGER(1))
+
+    def address(self, data: Any, shape: Index, index: Index) -> Any:
+        """Where an element is, in row-major order."""
+        offset = INTEGER(0)
+        for length, i in zip(shape, index, strict=True):
+            offset = self.b.add(self.b.mul(offset, length), i)
+        return self.b.gep(data, [offset], inbounds=True)
+
+    def memory(self, data: Any, shape: Index) -> View:
+        """The array at an address."""
+        return View(shape, lambda index: self.b.load(self.address(data, shape, index)))
+
+    def copy(self, view: View, data: Any = None) -> Any:
+        """Write an array to an address, by default of a new buffer, and return the address."""
+        if data is None:
+            size = self.b.mul(self.size(view.shape), INTEGER(8))
+            self.buffers.append(call(self.b, "malloc", size, result=ir.IntType(8).as_pointer()))
+            data = self.b.bitcast(self.buffers[-1], DOUBLES)
+        with self.loops(view.shape) as index:
+            self.b.store(view.read(index), self.address(data, view.shape, index))
+        return data
+
+    def store(self, view: View) -> View:
+        """Compute an array now, once."""
+        if all(n == INTEGER(1) for n in view.shape):
+            value = view.read([INTEGER(0)] * len(view.shape))
+            return View(view.shape, lambda index: value)
+        return self.memory(self.copy(view), view.shape)
+
+    def constant(self, value: Any) -> View:
+        """An array that is part of the code."""
+        if value is None or isinstance(value, slice):
+            raise Unsupported("indexing by slices")
+        array = np.asarray(value, dtype=float)
+        shape = [INTEGER(n) for n in array.shape]
+        if array.size and (array == array.flat[0]).all():
+            return View(shape, lambda index: DOUBLE(array.flat[0]))
+        module, kind = self.function.module, ir.ArrayType(DOUBLE, array.size)
+        data = ir.GlobalVariable(module, kind, module.get_unique_name("constant"))
+        data.initializer = kind(array.ravel().tolist())
+        data.global_constant = True
+        data.linkage = "private"
+        return self.memory(self.b.bitcast(data, DOUBLES), shape)
+
+    def broadcast(self, view: View, variable: Tensor, shape: Index) -> View:
+        """An array stretched over leading axes, and those that its type says have length 1."""
+        fixed, own = variable.type.broadcastable, slice(len(shape) - len(view.shape), None)
+        for one, length, wanted in zip(fixed, view.shape, shape[own], strict=True):
+            if not one and length is not wanted:
+                self.require(self.b.icmp_signed("==", length, wanted))
+        return View(
+            shape,
+            lambda index: view.read(
+                [INTEGER(0) if one else i for one, i in zip(fixed, index[own], strict=True)]
+            ),
+        )
+
+    def position(self, value: Any, length: Any) -> Any:
+        """A checked index along an axis; a negative one counts from the end."""
+        i = self.b.fptosi(value, INTEGER)
+        i = self.b.select(self.b.icmp_signed("<", i, INTEGER(0)), self.b.add(i, length), i)
+        self.require(self.b.icmp_unsigned("<", i, length))
+        return i
+
+    def vector(self, values: Sequence[Any]) -> View:
+        """A short vector of values that are at hand."""
+
+        def read(index: Index) -> Any:
+            result = ZERO
+            for i, value in enumerate(values):
+                result = self.b.select(
+                    self.b.icmp_signed("==", index[0], INTEGER(i)), value, result
+                )
+            return result
+
+        return View([INTEGER(len(values))], read)
