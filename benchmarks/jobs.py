@@ -31,12 +31,12 @@ def one_fit(file, likelihood=None, compare="yes"):
         fz.compare(fit)
 
 
-def ten_curves(file):
+def ten_curves(file, refit="yes"):
     import fertzoo as fz
 
     fits = fz.fit_many(fz.read_table(file), TEN, random_seed=1)
     converged(*fits.values())
-    fits.compare()
+    fits.compare(refit=refit == "yes")
 
 
 def second_table(first, second):

@@ -1,7 +1,7 @@
 """Time fertzoo beside hand-written PyMC and beside BaFTA, in whole processes on an idle machine.
 
 `run.py` runs everything, and `run.py lions korea` some of it. Each time is the median of up to
-three runs: a job is repeated while it has taken under 20 seconds in all.
+five runs: a job is repeated while it has taken under a minute in all.
 """
 
 import os
@@ -48,7 +48,7 @@ def once(command, cold):
 
 def timed(*command, cold=False):
     runs = [once(command, cold)]
-    while len(runs) < 3 and sum(seconds for seconds, _ in runs) < 20:
+    while len(runs) < 5 and sum(seconds for seconds, _ in runs) < 60:
         runs.append(once(command, cold))
     return statistics.median(seconds for seconds, _ in runs), max(memory for _, memory in runs)
 
@@ -102,6 +102,7 @@ def ten():
     theirs = bafta(LIONS, "aggregated", 55_000, *TEN)
     row("lions, ten curves, compared, warm", job("ten_curves", LIONS), "BaFTA", theirs)
     row("the same, cold", job("ten_curves", LIONS, cold=True), "BaFTA", theirs)
+    row("the same, warm, without exact refits", job("ten_curves", LIONS, "no"), "BaFTA", theirs)
 
 
 def individuals():
@@ -159,7 +160,7 @@ def parents():
 
 
 def korea():
-    once([sys.executable, HERE / "jobs.py", "one_fit", LIONS], cold=False)
+    once([sys.executable, HERE / "jobs.py", "one_fit", LIONS], cold=False)  # fills the cache
     row(
         "Korea's 208 region-years, two workers",
         job("korea", 2, warm_up=False),

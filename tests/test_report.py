@@ -6,6 +6,7 @@ import pytest
 import saved_fits
 
 import fertzoo as fz
+from fertzoo.comparison.criteria import held_out
 from fertzoo.comparison.ranking import reading_of
 
 HOSTILE = r"<script>alert(1)</script> $\nonsense{$"
@@ -71,3 +72,44 @@ def test_the_reading_of_a_ranking():
     assert re.fullmatch(
         r"a predicts.*cannot tell it from b, c:.*clearly better than d\.", reading_of(ranking)
     )
+
+
+@pytest.fixture(scope="module")
+def wet_and_dry():
+    table = fz.datasets.load("colonies_simulated").query("colony == 'H'")
+    return fz.fit(table, "gamma", covariates="year", random_seed=1)
+
+
+def test_a_report_shows_each_category(wet_and_dry, tmp_path):
+    wet_and_dry.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    tfr = wet_and_dry.traits(covariates={"year": "wet"}).loc["tfr", "mean"]
+    for text in [
+        "tfr by year",
+        f"{tfr:.4g}",
+        "The fit in each category",
+        "log of level from the first",
+    ]:
+        assert text in page
+
+
+def test_a_category_is_drawn_over_its_own_rows(wet_and_dry):
+    (ax,) = wet_and_dry.plot(covariates={"year": "wet"}).axes
+    wet = wet_and_dry.data.query("year == 'wet'")
+    assert ax.collections[0].get_offsets()[:, 1].tolist() == list(
+        wet["n_offspring"] / wet["n_parents"]
+    )
+    assert ax.get_title("left") == "gamma, year wet"
+    with pytest.raises(fz.InputError, match=r"Unknown option 'by'.*covariates="):
+        wet_and_dry.traits(by="year")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_mistyped_category_is_pointed_out_and_can_be_left_out():
+    table = fz.datasets.load("seasons_simulated").query("parent_id < 'F040'").assign(site="North")
+    table.loc[table["parent_id"] < "F020", "site"] = "South"
+    table.loc[table["n_offspring"].idxmax(), "site"] = "north"
+    with pytest.warns(fz.DataWarning, match=r"'North' \(\d+ rows\) and 'north' \(1 row\)"):
+        fit = fz.fit(table, "gamma", covariates="site", random_seed=1)
+    her = list(fit._design.units).index(table.query("site == 'north'")["parent_id"].item())
+    assert -100 < held_out(fit, her)[0] < 0

@@ -32,9 +32,9 @@ def _show(table: pd.DataFrame, **options: Any) -> None:
     print(table.to_string(**{"float_format": rounded, **options}), end="\n\n")
 
 
-def _say_notes(*fits: fz.Fit) -> None:
+def _say_notes(*fits: fz.Fit, group: Any = None) -> None:
     for note in dict.fromkeys(note for result in fits for note in result.notes):
-        say(note)
+        say(note if group is None else f"{group}: {note}")
 
 
 @app.command
@@ -87,9 +87,8 @@ def fit(
     _say_notes(result)
     print(f"{repr(result).strip('<>')}, seed {result.settings['random_seed']}\n")
     tables = {"parameter": result.summary(), "trait": result.traits()}
-    if result.groups:
-        tfr = {group: result.traits(group=group).loc["tfr"] for group in result.groups}
-        tables["tfr"] = pd.DataFrame(tfr).T.rename_axis("tfr by group")
+    for column, part in result._tfr_by_column().items():
+        tables["tfr" if column == result._schedule.variation.group else f"tfr by {column}"] = part
     for part in tables.values():
         _show(part)
     output.write(
@@ -132,7 +131,8 @@ def compare(
         )
         if not fits:
             raise FitError("No curve could be fitted.")
-        _say_notes(*fits.values())
+        for group in fits.groups or [None]:
+            _say_notes(*(fits.group(group) if by else fits).values(), group=group)
         ranking = fits.compare(executor=executor)
     shown = ranking.drop(columns=["p_loo", "dic_bafta", "refits", "doubtful"])
     _show(shown, float_format="{:.1f}".format, formatters={"weight": "{:.2f}".format})

@@ -77,7 +77,9 @@ class Reading:
         if len(studbook.problems):
             say(studbook.problems.drop(columns="row").to_string(index=False))
         made = getattr(studbook, self.use or "seasons")
-        made.attrs.update(table.attrs, kind=self.use or "seasons")
+        made.attrs.update(
+            kind=self.use or "seasons", notes=table.attrs["notes"] + made.attrs["notes"]
+        )
         return made
 
 

@@ -117,14 +117,15 @@ def _bridge(without: Array, within: Array) -> float:
     A surprising unit lies in the tail of that posterior, where few draws fall. Its log likelihood
     under the draws of both posteriors, `without` and `within`, pins the mean down far better.
     """
+    without = np.fmax(without, within.min() - 1e12)  # a wild draw's may be -inf or NaN
     odds = np.log(len(within) / len(without))
 
     def imbalance(mean: float) -> float:
         up, down = log_expit(without - mean + odds), log_expit(mean - odds - within)
         return float(logsumexp(up) - logsumexp(down))
 
-    lowest, highest = min(without.min(), within.min()), max(without.max(), within.max())
-    return float(brentq(imbalance, lowest - 50, highest + 50, maxiter=500))
+    both = np.r_[without, within]
+    return float(brentq(imbalance, both.min() - 50, both.max() + 50, maxiter=500))
 
 
 def _predictive_loss(fit: Fit) -> Array:

@@ -22,7 +22,7 @@ from fertzoo.inference.progress import Progress
 from fertzoo.likelihoods.design import Design
 from fertzoo.likelihoods.events import SINGLE
 from fertzoo.likelihoods.factories import design_for
-from fertzoo.likelihoods.formulas import check_covariates
+from fertzoo.likelihoods.formulas import check_covariates, near_twins
 from fertzoo.likelihoods.schedule import Unsuitable
 from fertzoo.likelihoods.waiting import WAITING
 from fertzoo.results.fit import Fit
@@ -110,6 +110,8 @@ def _grouped(
 ) -> tuple[dict[Any, Design], dict[Any, str]]:
     """The designs of every group, and the faults of those that have none."""
     check_covariates(frame, by)
+    for caution in near_twins(frame, by):
+        warn(caution)
     designs: dict[Any, Design] = {}
     errors: dict[Any, InputError] = {}
     for group, rows in frame.groupby(by if len(by) > 1 else by[0], observed=True):

@@ -66,7 +66,7 @@ def real(meaning: str, default: Callable[[Any], Any], size: int | None = None) -
     return Parameter(meaning, "real", default, size)
 
 
-TOTAL = positive("area under the curve", lambda p: around(p.table.total, 1))
+TOTAL = positive("area under the curve, over all ages", lambda p: around(p.table.total, 1))
 RATE = positive("rate at the peak", lambda p: around(p.table.peak_rate, 1))
 AGE = real("age at the peak", lambda p: normal(p.table.mean_age, p.table.sd_age))
 DURATION = positive("a length of time", lambda p: around(p.table.sd_age, 1))

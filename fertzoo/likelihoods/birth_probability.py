@@ -280,9 +280,13 @@ class BirthProbabilityDesign(ParentDesign):
             sum(weight * first_success(_averaged(logit + sd * z, year_sd)) for z, weight in nodes)
         )
 
+    @property
+    def _covariates(self) -> list[str]:
+        return formulas.columns_of(self.formula) if self.formula else []
+
     def _setting(self, covariates: dict[str, Any]) -> pd.DataFrame:
         """A row for each year after a birth, with the covariates that are not given at their means."""
-        used = formulas.columns_of(self.formula) if self.formula else []
+        used = self._covariates
         for name in covariates:
             check_choice("covariate", name, [*used, *(["age"] if self.curve else [])])
         rows = pd.DataFrame({"yspb": np.arange(1.0, self.horizon + 1)})
@@ -316,6 +320,7 @@ class BirthProbabilityDesign(ParentDesign):
     def cautions(self, draws: Draws) -> list[str]:
         return [
             *self.warnings,
+            *formulas.near_twins(self.table, self._covariates),
             *self._short_mass(self.interval_distribution(draws).sum(axis=1).mean()),
         ]
 

@@ -51,7 +51,8 @@ _DESIGNS: dict[str, Callable[..., Design]] = {
 _ELSEWHERE = {
     "rates": "Without exposure there is no telling how sure a rate is. Add the columns 'n_parents' "
     "and 'n_offspring', or use fertzoo.least_squares, which fits rates alone.",
-    "studbook": "Turn it into a table of births with fertzoo.tables.from_studbook, and fit that.",
+    "studbook": "Fit a table of births made from it, such as "
+    "fertzoo.tables.from_studbook(table).aggregate (--use aggregate on the command line).",
     "children": "Use fertzoo.reproductive_success.",
 }
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fertzoo.errors import InputError, unknown
-from fertzoo.tables.checks import listing, refuse
+from fertzoo.tables.checks import counted, listing, refuse
 
 _FUNCTIONS = {
     "C",
@@ -30,6 +30,7 @@ _ARITHMETIC = (
     ast.Expression, ast.Name, ast.Load, ast.Constant, ast.BinOp, ast.UnaryOp, ast.Compare,
     ast.operator, ast.unaryop, ast.cmpop, ast.Call, ast.keyword,
 )  # fmt: skip
+_QUOTING = "Put a name with spaces or brackets in backticks: `Weight (kg)`."
 
 
 def columns_of(formula: str) -> list[str]:
@@ -45,7 +46,7 @@ def columns_of(formula: str) -> list[str]:
         factors = [factor for term in Formula(formula) for factor in term.factors]
     except (FormulaicError, AttributeError, SyntaxError, TypeError) as error:
         raise InputError(
-            f'Cannot read the formula {formula!r}. Write it like "rank + rainfall".'
+            f'Cannot read the formula {formula!r}. Write it like "rank + rainfall". {_QUOTING}'
         ) from error
     names = [factor.expr for factor in factors if factor.eval_method.value == "lookup"]
     for factor in (f for f in factors if f.eval_method.value == "python"):
@@ -59,7 +60,7 @@ def columns_of(formula: str) -> list[str]:
         ):
             raise InputError(
                 f"In the formula, {factor.expr} may use only arithmetic and "
-                f"{', '.join(sorted(_FUNCTIONS))}."
+                f"{', '.join(sorted(_FUNCTIONS))}. {_QUOTING}"
             )
         names += [
             aliases.get(n.id, n.id) for n in nodes if isinstance(n, ast.Name) and n not in called
@@ -89,6 +90,21 @@ def check_covariates(table: pd.DataFrame, names: list[str]) -> None:
                     "is not a number, as the rest of the column is",
                     "Correct it.",
                 )
+
+
+def near_twins(table: pd.DataFrame, names: list[str]) -> list[str]:
+    """A caution for each set of categories that differ only in case, spaces or full stops."""
+    cautions = []
+    for name in (name for name in names if not pd.api.types.is_numeric_dtype(table[name])):
+        rows = table[name].astype(str).value_counts()
+        for _, twins in rows.groupby(rows.index.str.lower().str.replace(r"[\s_.]", "", regex=True)):
+            if len(twins) > 1:
+                spellings = " and ".join(f"{x!r} ({counted(n, 'row')})" for x, n in twins.items())
+                cautions.append(
+                    f"Column {name!r} has {spellings}, which were taken to be different. "
+                    "If they are the same, spell them alike."
+                )
+    return cautions
 
 
 def matrix(

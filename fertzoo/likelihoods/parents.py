@@ -53,7 +53,8 @@ def integrate_effect(
             break
     total = np.zeros(shape)
     for node, weight in zip(*normal_quadrature(), strict=True):
-        total += weight * np.exp(integrand(centre + scale * node) + node**2 / 2 - here)
+        rise = integrand(centre + scale * node) + node**2 / 2 - here
+        total += weight * np.exp(np.minimum(rise, 700))  # reached only by a hopeless draw
     return np.asarray(here + np.log(total * scale))
 
 

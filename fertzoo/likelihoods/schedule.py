@@ -18,9 +18,10 @@ from fertzoo.curves.intervals import along_new_axis, interval_mean, rule_for
 from fertzoo.curves.parameter import Parameter, around, positive
 from fertzoo.errors import InputError, check_choice
 from fertzoo.likelihoods.design import Design, Draws, count_draws, take
+from fertzoo.likelihoods.formulas import near_twins
 from fertzoo.likelihoods.inputs import Source, as_constant, as_input
 from fertzoo.likelihoods.priors import Resolver
-from fertzoo.likelihoods.variation import FACTOR, Variation
+from fertzoo.likelihoods.variation import FACTOR, Variation, varying_columns
 from fertzoo.tables.checks import listing
 
 INTEGRATIONS = ("quadrature", "midpoint")
@@ -124,25 +125,38 @@ class ScheduleDesign(Design):
             )
 
     def cautions(self, draws: Draws) -> list[str]:
+        cautions = [*self._on_strays(0.01), *near_twins(self.counted, self.variation.columns)]
         free = self._count_parameters([name for name, values in draws.items() if len(values) > 1])
-        if free < len(self.observed()):
-            return self._on_strays(0.01)
-        return [
-            *self._on_strays(0.01),
-            f"{self.name} has {free} parameters and the table only {len(self.observed())} "
-            "intervals of age, so the priors decide much of its shape. Prefer a simpler curve.",
-        ]
+        if free >= (intervals := len(self.observed())):
+            cautions.append(
+                f"{self.name} has {free} parameters and the table only {intervals} intervals of "
+                "age, so the priors decide much of its shape. Prefer a simpler curve."
+            )
+        return cautions
 
     @abstractmethod
     def _binned(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
         """Some of the table's rows added up by interval of age, and the interval of each."""
 
-    def observed(self, group: Any = None) -> pd.DataFrame:
-        """The data by interval of age: `age`, `width`, `n_parents` and `n_offspring`."""
+    def observed(self, categories: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """The data by interval of age: `age`, `width`, `n_parents` and `n_offspring`.
+
+        `categories` keeps only the rows that have those values in those columns.
+        """
         rows = self.counted
-        return self._binned(
-            rows if group is None else rows[rows[self.variation.group].astype(str) == str(group)]
-        )[0]
+        for column, value in (categories or {}).items():
+            rows = rows[rows[column].astype(str) == str(value)]
+        return self._binned(rows)[0]
+
+    @property
+    def categories(self) -> dict[str, list[Any]]:
+        """The values of each covariate that is not a number."""
+        rows, names = self.counted, varying_columns(self.variation.formulas, None)
+        return {
+            name: list(rows[name].astype("category").cat.remove_unused_categories().cat.categories)
+            for name in names
+            if not pd.api.types.is_numeric_dtype(rows[name])
+        }
 
     @property
     def counted(self) -> pd.DataFrame:

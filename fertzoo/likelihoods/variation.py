@@ -89,6 +89,11 @@ class Variation:
             by_target, scalings, matrices, group, labels.tolist(), codes[first].tolist()
         ), setting
 
+    @property
+    def columns(self) -> list[str]:
+        """Those of the table that tell the settings apart."""
+        return varying_columns(self.formulas, self.group)
+
     def coefficients(self, curve: Curve, priors: Priors) -> dict[str, Parameter]:
         """The effect of one unit of each covariate, on the log scale if the target is positive."""
 
@@ -98,7 +103,10 @@ class Variation:
                 size = 1.0 if target == LEVEL else unit(curve.parameters[target], p) / 2
                 return normal(0, size / p.table.number(f"{target}:{column}.spread", spread))
 
-            return real(f"change in {target} for one unit of the covariate", default)
+            support = "positive" if target == LEVEL else curve.parameters[target].support
+            scale = {"real": "", "positive": "the log of ", "unit": "the logit of "}[support]
+            step = "from the first category" if "[" in column else "for one unit of the covariate"
+            return real(f"change in {scale}{target} {step}", default)
 
         return {
             f"{target}:{column}": coefficient(target, column, spread)

@@ -111,17 +111,22 @@ def groups(fits: Fit | Mapping[Any, Fit], *, prob: float = 0.95) -> Figure:
         panels = {group: (fits, {"group": group}) for group in fits.groups}
     else:
         panels = {key: (fit, {}) for key, fit in fits.items()}
+    return small_curves(panels, prob)
+
+
+def small_curves(panels: Mapping[Any, tuple[Fit, dict[str, Any]]], prob: float = 0.95) -> Figure:
+    """A panel for each label, with its fit in its setting."""
     if not 0 < len(panels) <= 64:
         raise InputError(
             f"This figure shows from 1 to 64 groups, and there are {len(panels)}. "
             "See group= and by=."
         )
-    figure, axes = grid(
-        len(panels), 4 if len(panels) <= 24 else 6, (2.4, 1.8), sharex=True, sharey=True
-    )
+    columns = 4 if len(panels) <= 24 else 6
+    size = (min(3.6, 9.6 / len(panels)), 2.8) if len(panels) <= columns else (2.4, 1.8)
+    figure, axes = grid(len(panels), columns, size, sharex=True, sharey=True)
     for ax, (label, (fit, setting)) in zip(axes, panels.items(), strict=True):
         curve(fit, ax=ax, prob=prob, **setting)
-        if setting:
+        if "group" in setting:
             typical = fit.rates(
                 ax.lines[0].get_xdata(), per="event" if fit._design.kind == "events" else "time"
             )
@@ -131,7 +136,7 @@ def groups(fits: Fit | Mapping[Any, Fit], *, prob: float = 0.95) -> Figure:
         title(ax, str(label), fit.converged)
     axes[0].set_ylim(0, 1.05 * max(ax.dataLim.ymax for ax in axes))
     figure.supylabel(rate_label(fit._schedule), fontsize="medium")
-    for ax in axes[-min(len(axes), 4 if len(panels) <= 24 else 6) :]:
+    for ax in axes[-columns:]:
         ax.set_xlabel("Age")
     figure.legend(
         *axes[0].get_legend_handles_labels(),

@@ -61,16 +61,20 @@ def curve(fit: Fit, *, ax: Axes | None = None, prob: float = 0.95, **setting: An
     """The fitted curve and its band, over the observed rates; for birth events, the litters.
 
     `covariates=`, `group=` and `new_group=` choose the curve as in `Fit.rates`. The observed rates
-    are the group's if one is chosen, and otherwise those of the whole table.
+    are those of the group and the categories that are chosen.
     """
     figure, ax = one_axis(ax)
     design = fit._schedule
     ages, per = shown_ages(design), "event" if isinstance(design, EventDesign) else "time"
     rates = fit.rates(ages, prob, per=per, **setting)
-    observed_rates(ax, design.observed(setting.get("group")), ages)
+    chosen = dict(setting.get("covariates") or {})
+    rows = {name: value for name, value in chosen.items() if name in design.categories}
+    if design.variation.group and setting.get("group") is not None:
+        rows[design.variation.group] = chosen[design.variation.group] = setting["group"]
+    observed_rates(ax, design.observed(rows), ages)
     band(ax, rates, design.rate_label)
     ax.set(xlabel="Age", ylabel=rate_label(design), ylim=(0, 1.15 * ax.dataLim.ymax))
-    title(ax, fit.name, fit.converged)
+    title(ax, ", ".join([fit.name, *(f"{name} {x}" for name, x in chosen.items())]), fit.converged)
     legend(ax)
     return figure
 

@@ -19,10 +19,14 @@ from fertzoo._files import writable, written_whole
 from fertzoo.comparison.fits import Fits
 from fertzoo.comparison.ranking import reading_of
 from fertzoo.plots import wording
-from fertzoo.plots.panels import gallery, has_curve, ranking
+from fertzoo.plots.panels import gallery, has_curve, ranking, small_curves
 from fertzoo.tables.writing import rounded
 
 _MOST_ROWS, _MOST_PANELS = 100, 6
+_RANKED = [
+    "converged", "elpd_loo", "se", "elpd_diff", "dse", "weight",
+    "elpd_waic", "dic", "predictive_loss",
+]  # fmt: skip
 
 
 def _table(table: pd.DataFrame | pd.Series, index: bool = True) -> Markup:
@@ -72,19 +76,24 @@ def _section(label: Any, fits: Fits) -> dict[str, Any]:
     cautions += [
         fit.diagnostics.warning(str(key)) for key, fit in fits.items() if not fit.converged
     ]
+    scoring = table[["refits", "doubtful", "converged"]].to_dict("index")
+    checks = pd.DataFrame(vars(fit.diagnostics) | scoring[key] for key, fit in fits.items())
     return {
         "label": label,
         "fit": lead,
-        "ranking": table.drop(columns=["dic_bafta", "p_loo"]),
+        "ranking": table[_RANKED],
         "panels": partial(ranking, fits, top=_MOST_PANELS),
         "warnings": list(dict.fromkeys(cautions)),
-        "checks": pd.DataFrame(
-            [vars(fit.diagnostics) | {"converged": fit.converged} for fit in fits.values()],
-            list(map(str, fits)),
-        ),
-        "groups": pd.DataFrame(
-            {group: lead.traits(group=group).loc["tfr"] for group in lead.groups}
-        ).T,
+        "checks": checks.set_axis(list(map(str, fits))),
+        "tfr": lead._tfr_by_column(),
+        "categories": [
+            partial(
+                small_curves, {f"{column} {x}": (lead, options) for x, options in settings.items()}
+            )
+            for column, settings in lead._settings_by_column().items()
+            if column != lead._schedule.variation.group
+        ],
+        "parameters": lead.summary().assign(meaning=lambda x: wording.meanings(lead, x.index)),
     }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 from fertzoo.comparison.saving import library_versions
@@ -10,6 +11,7 @@ from fertzoo.likelihoods.events import SINGLE
 from fertzoo.likelihoods.intervals import IntervalDesign
 from fertzoo.likelihoods.schedule import ScheduleDesign
 from fertzoo.results.fit import Fit
+from fertzoo.tables.checks import counted
 
 _COUNTS = {
     "negative_binomial": "negative binomial",
@@ -91,6 +93,34 @@ def _model(design: Any) -> list[str]:
     return sentences
 
 
+def meanings(fit: Fit, labels: Iterable[str]) -> list[str]:
+    """What each row of the summary is. A vector's elements share its meaning."""
+    declared = fit._design._declared
+    found = (declared.get(label) or declared.get(label.partition("[")[0]) for label in labels)
+    return [parameter.meaning if parameter else "" for parameter in found]
+
+
+def how_to_read(fit: Fit) -> list[str]:
+    """What the traits of a fit with a curve are, and whose."""
+    design = fit._schedule
+    sentences = [
+        "tfr is the number of young that a parent would have if she lived through all the ages "
+        "fitted. She has 5% of them by age_05, and 95% by age_95."
+    ]
+    if design.kind != "events":
+        sentences.append(
+            "Each row's age is the start of an interval, over which its births are spread. If they "
+            "all came at that very age, as in a short season, these ages are half an interval late."
+        )
+    if design.variation.formulas:
+        sentences.append(
+            "The covariates are held at their means, which may describe no real parent."
+        )
+    if design.variation.group:
+        sentences.append("The traits are those of the typical group.")
+    return sentences
+
+
 def methods(fit: Fit, rivals: int) -> str:
     """A paragraph to start a methods section from."""
     s, d = fit.settings, fit.diagnostics
@@ -104,7 +134,7 @@ def methods(fit: Fit, rivals: int) -> str:
         "Intervals are 95% equal-tailed credible intervals."
     )
     comparison = (
-        f"It was ranked with {rivals} other models by leave-one-{fit._design.unit}-out "
+        f"It was ranked with {counted(rivals, 'other model')} by leave-one-{fit._design.unit}-out "
         "cross-validation, using Pareto-smoothed importance sampling and exact refits where that "
         "was unreliable."
     )

@@ -31,8 +31,14 @@ class ByAge(Posterior):
         covariates: Mapping[str, Any] | None = None,
         group: Any = None,
         new_group: bool = False,
+        **others: Any,
     ) -> Draws:
         """The draws for one setting of the covariates and one group."""
+        if others:
+            raise InputError(
+                f"Unknown option {next(iter(others))!r}. Choose a setting with "
+                "covariates={'column': value}, group= or new_group=True."
+            )
         if not covariates and group is None and not new_group:
             return self._draws
         design, draws = self._schedule, self._draws
@@ -168,6 +174,27 @@ class ByAge(Posterior):
         return (
             list(self._design.variation.groups) if isinstance(self._design, ScheduleDesign) else []
         )
+
+    def _settings_by_column(self) -> dict[str, dict[Any, dict[str, Any]]]:
+        """For the groups and each covariate of up to 12 categories, the options that choose each."""
+        if not isinstance(design := self._design, ScheduleDesign):
+            return {}
+        settings: dict[str, dict[Any, dict[str, Any]]] = {
+            column: {value: {"covariates": {column: value}} for value in values}
+            for column, values in design.categories.items()
+            if len(values) <= 12
+        }
+        if design.variation.group:
+            settings[design.variation.group] = {group: {"group": group} for group in self.groups}
+        return settings
+
+    def _tfr_by_column(self) -> dict[str, pd.DataFrame]:
+        return {
+            column: pd.DataFrame(
+                {label: self.traits(**setting).loc["tfr"] for label, setting in settings.items()}
+            ).T.rename_axis(f"tfr by {column}")
+            for column, settings in self._settings_by_column().items()
+        }
 
     def life_history(
         self,

@@ -40,6 +40,11 @@ def listing(values: Iterable[object], most: int = 6) -> str:
     return ", ".join(map(show, values[:most])) + more
 
 
+def counted(count: int, noun: str) -> str:
+    """A number of things, such as "1 row" or "2 rows"."""
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def refuse(table: pd.DataFrame, bad: ArrayLike, column: str, problem: str, remedy: str) -> None:
     """Raise an error about the first bad row, if there is one."""
     positions = np.flatnonzero(np.asarray(bad, dtype=bool))
@@ -49,7 +54,7 @@ def refuse(table: pd.DataFrame, bad: ArrayLike, column: str, problem: str, remed
     value = (
         "the empty cell" if pd.isna(cell) else repr(cell) if isinstance(cell, str) else show(cell)
     )
-    others = f" The same holds in {len(positions) - 1} more rows." if len(positions) > 1 else ""
+    others = f" The same holds in {counted(len(positions) - 1, 'more row')}." * (len(positions) > 1)
     raise InputError(
         f"Column {column!r}, {where(table, positions[0])}: {value} {problem}.{others} {remedy}"
     )

@@ -33,6 +33,8 @@ class Layout:
             names = exact or [name for name in frame if simplify(name) in known]
             if len(names) > 1 and standard in _COUNTS:  # a column of names is no rival
                 names = [name for name in names if _holds_numbers(frame[name])] or names
+            if standard == "id":  # a studbook's column of names may have been left empty
+                names = [name for name in names if frame[name].notna().any()]
             found[standard] = names
         return found
 
@@ -44,12 +46,7 @@ class Layout:
     def standardise(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A copy of the frame with the standard columns first, under their standard names."""
         if missing := self.missing(frame):
-            usual = ", ".join(self.required[missing[0]].split()[:4])
-            raise InputError(
-                f"A table of {self.description} needs a column {missing[0]!r} (or {usual}). "
-                f"This one has: {', '.join(map(str, frame.columns)) or 'no columns'}. "
-                f"{_how_to_map(missing[0], 'YOUR_COLUMN')}"
-            )
+            raise InputError(self._lacking(missing, frame))
         renames = {}
         for standard, names in self.candidates(frame).items():
             if len(names) > 1:
@@ -60,6 +57,19 @@ class Layout:
             renames.update(dict.fromkeys(names, standard))
         others = [name for name in frame if name not in renames]
         return frame[[*renames, *others]].rename(columns=renames).copy()
+
+    def _lacking(self, missing: list[str], frame: pd.DataFrame) -> str:
+        wanted = " and a column ".join(
+            f"{name!r} (or {', '.join(self.required[name].split()[:4])})" for name in missing
+        )
+        message = (
+            f"A table of {self.description} needs a column {wanted}. "
+            f"This one has: {', '.join(map(str, frame.columns)) or 'no columns'}. "
+            f"{_how_to_map(missing[0], 'YOUR_COLUMN')}"
+        )
+        if self.kind == "aggregate" and "n_parents" in missing:
+            message += " If each row is one animal, name her column as 'parent_id' instead."
+        return message
 
 
 def _holds_numbers(column: pd.Series) -> bool:
@@ -84,6 +94,10 @@ def as_frame(data: Any, columns: Mapping[str, str] | None = None) -> pd.DataFram
     """The data as a DataFrame, with the columns that the user mapped by hand renamed."""
     if isinstance(data, Mapping):
         data = pd.DataFrame(data)
+    if type(data).__name__ == "Studbook":
+        raise InputError(
+            "Choose one of the studbook's tables: .aggregate, .seasons, .events or .years."
+        )
     if not isinstance(data, pd.DataFrame):
         raise InputError(
             f"Expected a pandas DataFrame, not {type(data).__name__}. Read a file with "

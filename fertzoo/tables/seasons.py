@@ -36,7 +36,10 @@ def check_seasons(frame: pd.DataFrame) -> pd.DataFrame:
     """The table in its standard columns, sorted by parent and age, with a width for every row."""
     table = SEASONS.standardise(frame)
     table["parent_id"] = identifiers(table, "parent_id")
-    table["age"], table["n_offspring"] = numbers(table, "age"), counts(table, "n_offspring")
+    table["age"] = numbers(table, "age")
+    table["n_offspring"] = counts(table, "n_offspring", blank=True)
+    remedy = "Write 0 only if she had no young. If she was not seen, remove the row."
+    refuse(table, table["n_offspring"].isna(), "n_offspring", "is a missing value", remedy)
     check_bounds(table)
     refuse_birthless(table)
     table = by_parent(table, "age")

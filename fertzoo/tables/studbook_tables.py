@@ -102,7 +102,7 @@ def from_studbook(
             f"The studbook has records that could not be used as they stand: {counts}. "
             "See .problems."
         )
-    return Studbook(
+    made = Studbook(
         aggregate=by_age.assign(width=width)
         .set_axis(pd.Index(by_age.index * width, name="age"))
         .reset_index(),
@@ -111,6 +111,14 @@ def from_studbook(
         years=_years(lives, births, maturity),
         problems=listed,
     )
+    since, until = females["enters"].min(), females["followed_to"].max()
+    note = (
+        f"Made from a studbook: {len(lives)} females and {len(births)} births, "
+        f"from {since:.1f} to {until:.1f}."
+    )
+    for table in (made.aggregate, made.seasons, made.events, made.years):
+        table.attrs["notes"] = [note]
+    return made
 
 
 def _cut(

@@ -9,6 +9,7 @@ import pandas as pd
 from fertzoo.tables.cells import blank_missing, with_numbers, without_other_rows, without_row_names
 from fertzoo.tables.checks import refuse
 from fertzoo.tables.columns import NAMES, NUMBERS, Layout, as_frame
+from fertzoo.tables.guessing import with_likely_columns
 from fertzoo.tables.kinds import recognise
 from fertzoo.tables.limits import MOST_ROWS, OLDEST, check_size
 
@@ -24,6 +25,8 @@ def tidy(
     check_size(len(frame), MOST_ROWS, "rows")
     notes = list(frame.attrs.get("notes", []))
     frame = without_row_names(blank_missing(frame), notes)
+    if layout is None:
+        frame = with_likely_columns(frame, notes)
     found = (layout or recognise(frame)).candidates(frame)
     names = {standard: own[0] for standard, own in found.items() if len(own) == 1}
     numeric = [own for standard, own in names.items() if standard in NUMBERS]
