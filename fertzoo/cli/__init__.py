@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -15,10 +17,8 @@ from fertzoo.errors import FertzooWarning, FitError, InputError
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Bad input ends in a message and status 1, without a traceback."""
-    for stream in (
-        sys.stdout,
-        sys.stderr,
-    ):  # names and tables may hold any letter, whatever the locale
+    atexit.register(gc.freeze)  # or Python spends most of a second on garbage as it exits
+    for stream in (sys.stdout, sys.stderr):  # a name may hold any letter, whatever the locale
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8")
     said = set()
