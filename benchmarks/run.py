@@ -1,7 +1,8 @@
 """Time fertzoo beside hand-written PyMC and beside BaFTA, in whole processes on an idle machine.
 
-`run.py` runs everything, and `run.py lions korea` some of it. Each time is the median of up to
-five runs: a job is repeated while it has taken under a minute in all.
+`run.py` runs everything, and `run.py lions korea` some of it; `NO_BAFTA=1` leaves BaFTA out. The jobs
+of a group take turns, so that a slow spell of the machine falls on all of them. Each time is the
+median of up to five runs: a job is repeated while it has taken under a minute in all.
 """
 
 import os
@@ -13,6 +14,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 from jobs import TEN
 
@@ -20,6 +22,23 @@ HERE = Path(__file__).parent
 EXTRACTS = Path(os.environ.get("FERTZOO_DATA", ".")).resolve().parent / "extracts"
 LIONS, BABOONS = EXTRACTS / "lions.csv", EXTRACTS / "baboons.csv"
 SCRATCH = Path(tempfile.gettempdir()) / f"fertzoo-benchmarks-{os.getpid()}"
+
+
+class Job(NamedTuple):
+    command: tuple
+    cold: bool = False
+
+
+def ours(*arguments, cold=False):
+    return Job((sys.executable, HERE / "jobs.py", *arguments), cold)
+
+
+def bafta(*arguments):
+    """None where it is not installed."""
+    if os.environ.get("NO_BAFTA") or not shutil.which("Rscript"):
+        return None
+    absent = subprocess.run(["Rscript", "-e", "library(BaFTA)"], capture_output=True).returncode
+    return None if absent else Job(("Rscript", HERE / "bafta.R", *arguments))
 
 
 def once(command, cold):
@@ -46,77 +65,56 @@ def once(command, cold):
     return float(last) if last.replace(".", "").isdigit() else seconds, usage.ru_maxrss / 1e6
 
 
-def timed(*command, cold=False):
-    runs = [once(command, cold)]
-    while len(runs) < 5 and sum(seconds for seconds, _ in runs) < 60:
-        runs.append(once(command, cold))
-    return statistics.median(seconds for seconds, _ in runs), max(memory for _, memory in runs)
-
-
-def job(*arguments, cold=False, warm_up=True):
-    command = sys.executable, HERE / "jobs.py", *arguments
-    if warm_up and not cold:
-        once(command, cold)
-    return timed(*command, cold=cold)
-
-
-def bafta(*arguments):
-    available = (
-        shutil.which("Rscript")
-        and not subprocess.run(["Rscript", "-e", "library(BaFTA)"], capture_output=True).returncode
-    )
-    return (
-        timed("Rscript", HERE / "bafta.R", *arguments)
-        if available and not os.environ.get("NO_BAFTA")
-        else None
-    )
-
-
-def row(name, ours, against, theirs):
-    comparison = "not run | " if theirs is None else f"{theirs[0]:.2f} | {theirs[0] / ours[0]:.2f}"
-    print(f"| {name} | {ours[0]:.2f} | {ours[1]:.2f} | {against} | {comparison} |", flush=True)
+def compare(*rows, warm_up=()):
+    """Print rows of a name, a job, what it is set against, and that job."""
+    for job in warm_up:
+        once(*job)
+    runs = {job: [] for _, first, _, second in rows for job in (first, second) if job}
+    for _ in range(5):
+        for job, done in runs.items():
+            if sum(seconds for seconds, _ in done) < 60:
+                done.append(once(*job))
+    medians = {job: statistics.median(seconds for seconds, _ in done) for job, done in runs.items()}
+    for name, first, against, second in rows:
+        seconds, memory = medians[first], max(memory for _, memory in runs[first])
+        theirs = (
+            f"{medians[second]:.2f} | {medians[second] / seconds:.3g}" if second else "not run | "
+        )
+        print(f"| {name} | {seconds:.2f} | {memory:.2f} | {against} | {theirs} |", flush=True)
 
 
 def lions():
-    warm = job("one_fit", LIONS)
-    row("lions, gamma, with LOO, warm", warm, "PyMC by hand, warm", job("pymc_with_loo", LIONS))
-    row("the same", warm, "BaFTA", bafta(LIONS, "aggregated", 55_000, "gamma"))
-    row(
-        "the same, cold",
-        job("one_fit", LIONS, cold=True),
-        "PyMC by hand, cold",
-        job("pymc_with_loo", LIONS, cold=True),
+    warm, by_hand = ours("one_fit", LIONS), ours("pymc_with_loo", LIONS)
+    compare(
+        ("lions, gamma, with LOO, warm", warm, "PyMC by hand, warm", by_hand),
+        ("the same", warm, "BaFTA", bafta(LIONS, "aggregated", 55_000, "gamma")),
+        ("the same, cold", warm._replace(cold=True), "PyMC, cold", by_hand._replace(cold=True)),
+        warm_up=[warm, by_hand],
     )
 
 
 def second():
-    row(
-        "a second table",
-        job("second_table", LIONS, BABOONS),
-        "PyMC by hand, again",
-        job("pymc_second_table", LIONS, BABOONS),
-    )
+    jobs = [ours(name, LIONS, BABOONS) for name in ["second_table", "pymc_second_table"]]
+    compare(("a second table", jobs[0], "PyMC by hand, again", jobs[1]), warm_up=jobs)
 
 
 def ten():
+    warm, without_refits = ours("ten_curves", LIONS), ours("ten_curves", LIONS, "no")
     theirs = bafta(LIONS, "aggregated", 55_000, *TEN)
-    row("lions, ten curves, compared, warm", job("ten_curves", LIONS), "BaFTA", theirs)
-    row("the same, cold", job("ten_curves", LIONS, cold=True), "BaFTA", theirs)
-    row("the same, warm, without exact refits", job("ten_curves", LIONS, "no"), "BaFTA", theirs)
+    compare(
+        ("lions, ten curves, compared, warm", warm, "BaFTA", theirs),
+        ("the same, cold", warm._replace(cold=True), "BaFTA", theirs),
+        ("the same, warm, without exact refits", without_refits, "BaFTA", theirs),
+        warm_up=[without_refits],
+    )
 
 
 def individuals():
-    for name, kind in [
-        ("bafta_seasons.csv", "indivSimple"),
-        ("bafta_events_100_parents.csv", "indivExtended"),
-    ]:
-        ours = job("one_fit", EXTRACTS / name, "negative_binomial")
-        row(
-            f"{name}, warm",
-            ours,
-            "BaFTA, 20,000 iterations",
-            bafta(EXTRACTS / name, kind, 20_000, "gamma"),
-        )
+    files = {"bafta_seasons.csv": "indivSimple", "bafta_events_100_parents.csv": "indivExtended"}
+    for name, kind in files.items():
+        job = ours("one_fit", EXTRACTS / name, "negative_binomial")
+        theirs = bafta(EXTRACTS / name, kind, 20_000, "gamma")
+        compare((f"{name}, warm", job, "BaFTA, 20,000 iterations", theirs), warm_up=[job])
 
 
 def simulated(kind, parents, rows=None):
@@ -136,36 +134,25 @@ def simulated(kind, parents, rows=None):
 
 
 def million():
-    small, large = (simulated("seasons", rows // 14, rows) for rows in (100_000, 1_000_000))
-    base = job("one_fit", small, "negative_binomial")
-    row(
-        "1,000,000 seasons, with LOO",
-        job("one_fit", large, "negative_binomial", warm_up=False),
-        "100,000",
-        base,
+    small, large = (
+        ours("one_fit", simulated("seasons", rows // 14, rows), "negative_binomial")
+        for rows in (100_000, 1_000_000)
     )
+    compare(("1,000,000 seasons, with LOO", large, "100,000", small), warm_up=[small])
 
 
 def parents():
     for kind, likelihood in [("seasons", "poisson_lognormal"), ("events", "negative_binomial")]:
-        once(
-            [sys.executable, HERE / "jobs.py", "one_fit", simulated(kind, 50), likelihood, "no"],
-            cold=False,
+        small, large = (
+            ours("one_fit", simulated(kind, count), likelihood, "no") for count in (1_000, 10_000)
         )
-        base, large = (
-            job("one_fit", simulated(kind, count), likelihood, "no", warm_up=False)
-            for count in (1_000, 10_000)
-        )
-        row(f"{kind}, {likelihood}, 10,000 parents", large, "1,000 parents", base)
+        compare((f"{kind}, {likelihood}, 10,000 parents", large, "1,000", small), warm_up=[small])
 
 
 def korea():
-    once([sys.executable, HERE / "jobs.py", "one_fit", LIONS], cold=False)  # fills the cache
-    row(
-        "Korea's 208 region-years, two workers",
-        job("korea", 2, warm_up=False),
-        "one worker",
-        job("korea", 1, warm_up=False),
+    compare(
+        ("Korea's 208 region-years, two workers", ours("korea", 2), "one worker", ours("korea", 1)),
+        warm_up=[ours("one_fit", LIONS)],
     )
 
 

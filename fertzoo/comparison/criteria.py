@@ -57,7 +57,10 @@ def _with_refits(kept: dict[str, Array], refit: bool) -> dict[str, Array]:
 
 
 def _log_mean_exp(values: Array) -> Array:
-    return np.asarray(logsumexp(values, axis=0) - np.log(len(values)))
+    """By column. SciPy's logsumexp takes several times as long, which a large table feels."""
+    peak = np.nan_to_num(values.max(axis=0), posinf=0, neginf=0)
+    with np.errstate(divide="ignore"):
+        return np.asarray(peak + np.log(np.exp(values - peak).mean(axis=0)))
 
 
 def _from_draws(fit: Fit) -> dict[str, Array]:

@@ -6,8 +6,8 @@ import re
 
 import pandas as pd
 
-from fertzoo.tables.columns import AGGREGATE, RATES, SEASONS, STUDBOOK, YEARS
-from fertzoo.tables.kinds import recognise
+from fertzoo.tables.columns import AGGREGATE, LAYOUTS, SEASONS, STUDBOOK
+from fertzoo.tables.years import year_columns
 
 _FEMALE = "cow|dam|doe|ewe|female|hen|hind|lioness|mare|mother|nanny|queen|sow|vixen"
 _YOUNG = (
@@ -26,8 +26,7 @@ _HEADERS = {
 
 def with_likely_columns(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """The frame with its missing columns named, if exactly one header fits each of them."""
-    closest = recognise(frame)
-    if closest is YEARS or not closest.missing(frame) or not RATES.missing(frame):
+    if year_columns(frame) or not all(layout.missing(frame) for layout in LAYOUTS):
         return frame
     for layout in [STUDBOOK, AGGREGATE, SEASONS]:
         found = {standard: _fitting(frame, standard) for standard in layout.missing(frame)}

@@ -35,15 +35,19 @@ def recognise(frame: pd.DataFrame) -> Layout:
     return EVENTS if complete[0] is SEASONS and _holds_events(frame) else complete[0]
 
 
+def _as_numbers(column: pd.Series) -> pd.Series:
+    """Each different cell is read only once, and is NaN if it is not a number."""
+    codes, cells = pd.factorize(column, use_na_sentinel=False)
+    return pd.Series(pd.to_numeric(cells.astype(object), errors="coerce")[codes], column.index)
+
+
 def _holds_events(frame: pd.DataFrame) -> bool:
     events, seasons = EVENTS.candidates(frame), SEASONS.candidates(frame)
     if events["ibi"] or events["first"]:
         return True
     if seasons["width"] or seasons["observed_fraction"]:
         return False
-    age, count = (
-        pd.to_numeric(frame[seasons[name][0]], errors="coerce") for name in ["age", "n_offspring"]
-    )
+    age, count = (_as_numbers(frame[seasons[name][0]]) for name in ["age", "n_offspring"])
     rows = pd.DataFrame({"parent": pd.factorize(frame[seasons["parent_id"][0]])[0], "age": age})
     steps = rows.sort_values(["parent", "age"]).groupby("parent")["age"].diff()
     uneven, never_bred = season_length(steps) is None, events["exit_age"] and age.isna().any()

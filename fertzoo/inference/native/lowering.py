@@ -1,7 +1,7 @@
 """PyTensor's operations on arrays, as loops in LLVM.
 
-Indexing and transposing only compose the functions that read a `View`. Arithmetic does too while
-its result is read once, which fuses it into its reader's loop; otherwise the result is stored.
+Indexing and transposing only compose the functions that read a `View`. So does arithmetic,
+which fuses it into its reader's loop, unless `fusion` finds its result worth storing.
 """
 
 from __future__ import annotations
@@ -11,17 +11,16 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from pytensor.graph.basic import Apply, Constant
 from pytensor.graph.fg import FunctionGraph
 from pytensor.scalar import Second
-from pytensor.tensor.elemwise import CAReduce, Elemwise
 from pytensor.tensor.math import Dot
 
 from fertzoo._graphs import Tensor
 from fertzoo.inference.native.elementary import DOUBLE, INTEGER, intrinsic
+from fertzoo.inference.native.fusion import worth_storing
 from fertzoo.inference.native.machine import NOT_FINITE
-from fertzoo.inference.native.scalars import ZERO, Unsupported, call, operation
+from fertzoo.inference.native.scalars import ZERO, Unsupported, operation
 from fertzoo.inference.native.writer import DOUBLES, Index, View, Writer
 
 _NEUTRAL = {"Add": 0, "OR": 0, "Mul": 1, "AND": 1, "Maximum": -np.inf, "Minimum": np.inf}
@@ -175,25 +174,6 @@ def _rule(node: Apply) -> Callable[..., View]:
     raise Unsupported(str(node.op))
 
 
-def _is_arithmetic(op: Any) -> bool:
-    return isinstance(op, Elemwise) and not isinstance(op.scalar_op, Second)
-
-
-def _read_once(graph: FunctionGraph, variable: Tensor) -> bool:
-    """Whether each element is read at most once, so that storing it would gain nothing."""
-    readers = [
-        node
-        for node, position in graph.clients[variable]
-        if position or not (isinstance(node.op, Elemwise) and isinstance(node.op.scalar_op, Second))
-        if not type(node.op).__name__.startswith("Shape")
-    ]
-    return len(readers) <= 1 and all(
-        isinstance(node.op, CAReduce)
-        or (_is_arithmetic(node.op) and node.outputs[0].broadcastable == variable.broadcastable)
-        for node in readers
-    )
-
-
 def lower(graph: FunctionGraph, n_variables: int) -> str:
     """LLVM code for a graph from variables and inputs to a log density and its gradients.
 
@@ -218,23 +198,20 @@ def lower(graph: FunctionGraph, n_variables: int) -> str:
     def view_of(variable: Tensor) -> View:
         return w.constant(variable.data) if isinstance(variable, Constant) else views[variable]
 
+    stored = worth_storing(graph)
     for node in graph.toposort():
         rule, result = _rule(node), node.outputs[0]
         view = rule(w, node, *map(view_of, node.inputs[:1] if rule is _same else node.inputs))
-        keep = _is_arithmetic(node.op) and (
-            all(result.broadcastable) or not _read_once(graph, result)
-        )
-        views[result] = w.store(view) if keep else view
+        views[result] = w.store(view) if result in stored else view
 
     total = w.cell(b.load(w.copy(view_of(graph.outputs[0]), logp)))
     for variable, output, offset in zip(graph.inputs, graph.outputs[1:], offsets, strict=False):
         w.copy(
             w.broadcast(view_of(output), output, views[variable].shape), b.gep(gradient, [offset])
         )
-    for buffer in w.buffers:
-        call(b, "free", buffer, result=ir.VoidType())
     with w.loops([size]) as index:
-        b.store(b.fadd(b.load(total), b.load(b.gep(gradient, index))), total)
+        b.store(b.fadd(b.load(total), b.load(b.gep(gradient, index)), flags=["reassoc"]), total)
     finite = b.fcmp_ordered("<", intrinsic(b, "fabs", b.load(total)), DOUBLE(np.inf))
     b.ret(b.select(finite, INTEGER(0), INTEGER(NOT_FINITE)))
+    w.free_buffers()
     return str(w.function.module)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
@@ -121,7 +121,7 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
 }
 
 _LOGIC: dict[str, Callable[..., Any]] = {
-    **dict.fromkeys(["AND", "Mul"], lambda b, *x: reduce(b.fmul, x)),
+    **dict.fromkeys(["AND", "Mul"], lambda b, *x: reduce(partial(b.fmul, flags=["reassoc"]), x)),
     **dict.fromkeys(["OR", "Add"], _max),
     "Invert": lambda b, x: b.fsub(ONE, x),
     "Cast": lambda b, x: _if(b, x, ONE, ZERO),

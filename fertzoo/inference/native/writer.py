@@ -38,7 +38,10 @@ class Writer:
         signature = ir.FunctionType(INTEGER, [INTEGER, DOUBLES, DOUBLES, DOUBLES, _INTEGERS])
         self.function = ir.Function(ir.Module(), signature, "entry")
         self.b = ir.IRBuilder(self.function.append_basic_block())
-        self.buffers: list[Any] = []
+        self._buffers: list[tuple[Any, Any]] = []  # as malloc returned each, and as doubles
+        self._depth = 0
+        self._pauses: list[Any] = []  # the block after each outermost loop
+        self._next_pause: dict[int, int] = {}  # by array, the first pause after its latest use
 
     def require(self, condition: Any) -> None:
         """Stop rather than read outside an array."""
@@ -61,10 +64,14 @@ class Writer:
         i = b.load(counter)
         b.cbranch(b.icmp_signed("<", i, length), body, after)
         b.position_at_end(body)
+        self._depth += 1
         yield i
+        self._depth -= 1
         b.store(b.add(i, INTEGER(1), flags=["nsw"]), counter)
         b.branch(test)
         b.position_at_end(after)
+        if not self._depth:
+            self._pauses.append(after)
 
     @contextmanager
     def loops(self, shape: Index) -> Iterator[Index]:
@@ -80,6 +87,7 @@ class Writer:
 
     def address(self, data: Any, shape: Index, index: Index) -> Any:
         """Where an element is, in row-major order."""
+        self._next_pause[id(data)] = len(self._pauses)
         offset = INTEGER(0)
         for length, i in zip(shape, index, strict=True):
             offset = self.b.add(self.b.mul(offset, length), i)
@@ -93,11 +101,21 @@ class Writer:
         """Write an array to an address, by default of a new buffer, and return the address."""
         if data is None:
             size = self.b.mul(self.size(view.shape), INTEGER(8))
-            self.buffers.append(call(self.b, "malloc", size, result=ir.IntType(8).as_pointer()))
-            data = self.b.bitcast(self.buffers[-1], DOUBLES)
+            buffer = call(self.b, "malloc", size, result=ir.IntType(8).as_pointer())
+            data = self.b.bitcast(buffer, DOUBLES)
+            self._buffers.append((buffer, data))
         with self.loops(view.shape) as index:
             self.b.store(view.read(index), self.address(data, view.shape, index))
         return data
+
+    def free_buffers(self) -> None:
+        """After the last loop, go back and free each buffer as soon as it is no longer read.
+
+        The next one then takes its place, which is still in the processor's cache.
+        """
+        for buffer, data in self._buffers:
+            self.b.position_at_start(self._pauses[self._next_pause[id(data)]])
+            call(self.b, "free", buffer, result=ir.VoidType())
 
     def store(self, view: View) -> View:
         """Compute an array now, once."""
