@@ -143,3 +143,11 @@ def test_the_edges_of_years():
     book = pd.DataFrame(rows, columns=["id", "mother", "sex", "birth", "death"])
     assert fz.tables.from_studbook(book, end=2007).aggregate["n_offspring"].sum() == 1
     assert fz.tables.from_studbook(book).years["year"].max() == 2008
+
+
+def test_a_studbook_says_how_to_go_on():
+    book = fz.datasets.load("studbook_simulated")
+    with pytest.raises(fz.InputError, match="--use aggregate"):
+        fz.fit(book)
+    with pytest.raises(fz.InputError, match=r"\.aggregate, \.seasons"):
+        fz.fit(fz.tables.from_studbook(book))

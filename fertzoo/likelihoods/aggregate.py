@@ -83,7 +83,8 @@ class AggregateDesign(ScheduleDesign):
 
     def _observe(self, p: Resolver, collapsed: bool) -> None:
         pm.modelcontext(None).add_coord("row", self.units)
-        data = Inputs(self.data(), dict.fromkeys(self.data(), "row"))
+        columns = self.data()
+        data = Inputs(columns, dict.fromkeys(columns, "row"))
         rate = self._mean_rate(self._values(p), data["age"], data["age_width"], data["setting"])
         arguments = self._arguments(p.made, data["n_parents"], rate)
         self._family.observe("n_offspring", data["births"], *arguments, dims="row")

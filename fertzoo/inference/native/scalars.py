@@ -36,6 +36,10 @@ def _library(name: str) -> Callable[..., Any]:
     return lambda b, *x: call(b, name, *x)
 
 
+def _intrinsic(name: str) -> Callable[..., Any]:
+    return lambda b, x: intrinsic(b, name, x)
+
+
 def _special(name: str) -> Callable[..., Any]:
     return lambda b, *x: call(b, f"scipy_{name}", *x, ir.IntType(32)(0))
 
@@ -79,10 +83,7 @@ def _log1mexp(b: ir.IRBuilder, x: Any) -> Any:
 
 
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
-    **{
-        name: _library(f"llvm.{name.lower()}.f64")
-        for name in ["Sqrt", "Floor", "Ceil", "Sin", "Cos"]
-    },
+    **{name: _intrinsic(name.lower()) for name in ["Sqrt", "Floor", "Ceil", "Sin", "Cos"]},
     **{name: _library(name.lower()) for name in ["Erf", "Tanh"]},
     **{name: _special(name.lower()) for name in ["Erfcx", "GammaInc", "GammaIncC"]},
     **{
@@ -105,7 +106,7 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "Log": log,
     "Log1p": log1p,
     "Pow": _power,
-    "Abs": _library("llvm.fabs.f64"),
+    "Abs": _intrinsic("fabs"),
     "Sign": lambda b, x: b.fsub(_comparison(">")(b, x, ZERO), _comparison("<")(b, x, ZERO)),
     "Gamma": _library("tgamma"),
     "GammaLn": log_gamma,
@@ -136,7 +137,7 @@ def operation(op: Any, dtype: str) -> Callable[..., Any]:
         if dtype == "bool" and name in _LOGIC:
             return _LOGIC[name]
         if name == "Cast":
-            return _library("llvm.trunc.f64") if "int" in dtype else _ARITHMETIC["Identity"]
+            return _intrinsic("trunc") if "int" in dtype else _ARITHMETIC["Identity"]
         if name in _ARITHMETIC:
             return _ARITHMETIC[name]
     raise Unsupported(str(op))
