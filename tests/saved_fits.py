@@ -1,6 +1,7 @@
-"""One small fit of each kind. Run this file to add the current format's to tests/data/saved.
+"""A small fit of every likelihood. Run this file to add the current format's to tests/data/saved.
 
-The files of earlier formats stay there for good, to prove that they still open.
+The files of earlier formats stay there for good, to prove that they still open. All the tables are
+simulated.
 """
 
 import json
@@ -8,58 +9,129 @@ import warnings
 from pathlib import Path
 
 import fertzoo as fz
-from fertzoo.comparison.saving import FORMAT
 
 FOLDER = Path(__file__).parent / "data" / "saved"
 QUICK = dict(draws=30, tune=150, chains=2, random_seed=1)
+STORED = dict(curves=["gamma", "brass"], **QUICK)  # of the marmosets, in the folder "store"
 
 
-def first(name, parents):
+def load(name, parents=None):
     table = fz.datasets.load(f"{name}_simulated")
-    return table[table["parent_id"].isin(table["parent_id"].unique()[:parents])]
+    if parents is None:
+        return table
+    table = table[table["parent_id"].isin(table["parent_id"].unique()[:parents])]
+    number = table["parent_id"].factorize()[0]
+    return table.assign(rank=number % 3, site=["AB"[i % 2] for i in number])
 
 
-def make():
-    colonies = fz.datasets.load("colonies_simulated").query("colony > 'F' and age < 7")
+def cases():
+    """By name, the table and the options."""
+    marmosets, intervals = load("marmosets"), load("intervals")[:20]
+    colonies = load("colonies").query("colony > 'F' and age < 7")
+    seasons, events, dolphins = load("seasons", 8), load("events", 8), load("dolphins", 20)
+    born = events.assign(n_offspring=(events["n_offspring"] + 1) * events["age"].notna())
+    aged = dolphins.assign(age=8 + dolphins.groupby("parent_id").cumcount())
     priors = {"total": fz.Prior("Gamma", alpha=7, beta=1), "dispersion": 20}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", fz.FertzooWarning)
-        return {
-            "aggregate": fz.fit(
-                colonies, "gamma", group="colony", covariates="year", priors=priors, **QUICK
-            ),
-            "seasons": fz.fit(first("uncertain_seasons", 8), "quadratic", **QUICK),
-            "events": fz.fit(first("events", 8), "gamma", waiting="weibull", **QUICK),
-            "intervals": fz.fit(fz.datasets.load("intervals_simulated")[:20], **QUICK),
-            "years": fz.fit(first("dolphins", 20), covariates="parity", **QUICK),
-            "set": fz.fit_many(colonies.query("year == 'wet'"), "quadratic", by="colony", **QUICK),
-        }
 
+    def singly(table):
+        return table.assign(n_offspring=table["n_offspring"].clip(upper=1))
 
-def results(result):
-    """What must stay the same, as lists of numbers."""
-    fit = result if isinstance(result, fz.Fit) else next(iter(result.values()))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", fz.DataWarning)
-        tables = {
-            "summary": fit.summary().iloc[:, :4],
-            "traits": fit.traits(),
-            "criteria": fz.compare(fit),
-        }
-    tables["curve"] = (
-        fit.intervals() if fit._design.kind in ("intervals", "years") else fit.rates([5, 6])
-    )
-    if fit.groups:
-        tables["setting"] = fit.rates([5], group=fit.groups[0], covariates={"year": "dry"})
+    def unsure(table):
+        leeway = 0.5 * (table["site"] == "A")
+        return table.assign(age_low=table["age"] - leeway, age_high=table["age"] + leeway)
+
+    def case(table, curve=None, likelihood=None, **options):
+        return table, dict(curve=curve, **options) | (
+            {"likelihood": likelihood} if likelihood else {}
+        )
+
     return {
-        name: table.astype(float).fillna(0).to_numpy().ravel().tolist()
-        for name, table in tables.items()
+        "aggregate": case(colonies, "gamma", group="colony", covariates="year", priors=priors),
+        "aggregate_poisson": case(marmosets, "p_spline", "poisson", integration="midpoint"),
+        "aggregate_binomial": case(load("elephants"), "brass", "binomial", season=2),
+        "aggregate_human": case(load("sweden"), "topals"),
+        "aggregate_moved": case(
+            colonies, "quadratic", covariates={"peak_age": "year", "level": "colony"}
+        ),
+        "seasons": case(load("uncertain_seasons", 8), "quadratic"),
+        "seasons_frailty": case(load("uncertain_seasons", 8), "quadratic", "gamma_frailty"),
+        "seasons_negative_binomial": case(
+            seasons.assign(observed_fraction=0.7), "beta", "negative_binomial"
+        ),
+        "seasons_binomial": case(
+            singly(seasons).assign(observed_fraction=1 - 0.2 * seasons["rank"]),
+            "quadratic",
+            "binomial",
+        ),
+        "seasons_varied": case(seasons, "gamma", covariates="rank", group="site"),
+        "events": case(events, "gamma", waiting="weibull"),
+        "events_truncated": case(unsure(born), "quadratic", "zero_truncated"),
+        "events_inflated": case(
+            events, "gamma", "zero_inflated", waiting="gamma", covariates="rank"
+        ),
+        "events_single": case(singly(born), waiting="lognormal"),
+        "intervals": case(intervals),
+        "intervals_by_parent": case(intervals.assign(parent_id=list("abcd") * 5), waiting="gamma"),
+        "years": case(dolphins, covariates="parity"),
+        "years_glm": case(aged, "quadratic", covariates="site", random_effects=None),
     }
 
 
+def make(name):
+    if name == "set":
+        colonies = load("colonies").query("colony > 'F' and age < 7 and year == 'wet'")
+        return fz.fit_many(colonies, "quadratic", by="colony", **QUICK)
+    table, options = cases()[name]
+    return fz.fit(table, **options, **QUICK)
+
+
+def results(result):
+    """What must stay the same, as lists of numbers. A fit gives those that apply to it."""
+    fit = result if isinstance(result, fz.Fit) else next(iter(result.values()))
+    ages = [22, 30] if fit.name == "topals" else [5, 6]
+    questions = {
+        "summary": lambda: fit.summary().iloc[:, :4],
+        "traits": fit.traits,
+        "criteria": lambda: fz.compare(fit),
+        "curve": lambda: fit.rates(ages),
+        "litters": lambda: fit.rates(ages, per="event"),
+        "intervals": fit.intervals,
+        "average_female": lambda: fit.traits(female="average"),
+        "by_age": lambda: fit.traits(covariates={"age": 12, "site": "B"}),
+        "age_effect": lambda: fit.age_effect([10, 15]),
+        "parent_effects": fit.parent_effects,
+        "parent_ages": fit.parent_ages,
+        "true_counts": fit.true_counts,
+        "new_group": lambda: fit.rates(ages, new_group=True),
+        "ranked": lambda: fit.rates(ages, covariates={"rank": 2}),
+        "dry": lambda: fit.rates(ages, covariates={"year": "dry"}),
+        "setting": lambda: fit.rates([5], group=[*fit.groups, "?"][0], covariates={"year": "dry"}),
+    }
+    answers = {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fz.DataWarning)
+        for name, ask in questions.items():
+            try:
+                answers[name] = ask().astype(float).fillna(0).to_numpy().ravel().tolist()
+            except (fz.InputError, TypeError):
+                continue
+    return answers
+
+
+def write(folder):
+    """Add whichever files the folder lacks."""
+    warnings.simplefilter("ignore", fz.FertzooWarning)
+    folder.mkdir(exist_ok=True)
+    for name in [*cases(), "set"]:
+        if not (file := folder / f"{name}.nc").exists():
+            result = make(name)
+            result.save(file)
+            file.with_suffix(".json").write_text(json.dumps(results(result)) + "\n")
+    if not (folder / "store").exists():
+        fz.fit_many(load("marmosets"), store=folder / "store", **STORED)
+
+
 if __name__ == "__main__":
-    folder = FOLDER / f"format_{FORMAT}"
-    folder.mkdir(parents=True)
-    for kind, result in make().items():
-        result.save(folder / f"{kind}.nc")
-        (folder / f"{kind}.json").write_text(json.dumps(results(result)) + "\n")
+    from fertzoo.comparison.saving import FORMAT
+
+    write(FOLDER / f"format_{FORMAT}")

@@ -28,14 +28,7 @@ def forbid_sampling(monkeypatch):
 
 
 def test_every_kind_is_kept():
-    assert {file.stem for file in KEPT} == {
-        "aggregate",
-        "seasons",
-        "events",
-        "intervals",
-        "years",
-        "set",
-    }
+    assert {file.stem for file in KEPT} == {*saved_fits.cases(), "set"}
 
 
 @pytest.mark.parametrize("file", KEPT, ids=lambda file: f"{file.parent.name}/{file.stem}")
