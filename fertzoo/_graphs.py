@@ -24,6 +24,8 @@ from pytensor.tensor.elemwise import Elemwise
 
 Array = NDArray[Any]
 Tensor = Any  # a PyTensor variable, or an array or number that stands for one
+# Makes a named array into a graph: an input of a model, or else a constant.
+Source = Callable[[str, Any], Tensor]
 
 # PyTensor would loop over the elements of these in Python.
 _WHOLE_ARRAY: dict[type, Callable[..., Any]] = {
@@ -44,6 +46,17 @@ def tensor(value: Any) -> Tensor:
     if isinstance(value, Variable):
         return value
     return pt.constant(np.asarray(value, dtype=float))
+
+
+def index_or_double(value: Any) -> Array:
+    """Arrays of integers stay so, to serve as indices; everything else is double precision."""
+    is_index = isinstance(value, np.ndarray) and value.dtype.kind == "i"
+    return value if is_index else np.asarray(value, float)
+
+
+def as_constant(name: str, value: Any) -> Tensor:
+    """The `Source` for a graph that is evaluated at once."""
+    return pt.constant(index_or_double(value))
 
 
 def evaluate(outputs: Sequence[Tensor], known: Mapping[Tensor, Any] | None = None) -> list[Array]:

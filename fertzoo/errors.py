@@ -9,6 +9,8 @@ from collections.abc import Iterable
 
 __all__ = ["ConvergenceWarning", "DataWarning", "FertzooWarning", "FitError", "InputError"]
 
+NOT_CONVERGED = "NOT CONVERGED"  # the mark on every table and figure of such a fit
+
 
 class InputError(ValueError):
     """A table, a file or an option cannot be used. The message gives the cause and a remedy."""

@@ -10,8 +10,8 @@ import pandas as pd
 from common import on_every_core, save_figure, save_table
 
 import fertzoo as fz
-from fertzoo.plots.ranks import rank_histogram
-from fertzoo.plots.style import grid, title
+from fertzoo._style import grid, title
+from fertzoo.simulate.figures import rank_histogram
 
 CURVES = ["gamma", "peristera_kostaki"]
 SPECIES = "gamma", dict(total=12, shape=2.5, scale=2.5, onset=2), 15

@@ -3,20 +3,27 @@
 import numpy as np
 from pytensor.compile.mode import Mode
 
-from fertzoo.inference.density import Density
-from fertzoo.likelihoods.design import design_of
+from fertzoo.inference.sampling import density_of
+from fertzoo.model.build import holding_out, starting_values
+from fertzoo.model.kinds.factories import spec_of
+from fertzoo.model.marginal import pointwise
 
 INTERPRETED = Mode("py", None)
 
 
 def at_random_point(model, seed=0):
     """The compiled density, a position near its centre, and the draws that the position means."""
-    design = design_of(model)
-    density = Density.of(model, design.effects)
-    centre = density.starts(design.start())[0]
+    spec = spec_of(model)
+    density = density_of(spec, model)
+    centre = density.starts(starting_values(spec))[0]
     position = centre + np.random.default_rng(seed).normal(0, 0.3, centre.size)
-    fixed = {x.name: x.get_value()[None] for x in model.data_vars if x.name in design.parameters}
+    fixed = {x.name: x.get_value()[None] for x in model.data_vars if x.name in spec.parameters}
     return density, position, {**fixed, **density.unpack(position[None])}
+
+
+def log_likelihood(model, draws):
+    """As draws by units of cross-validation."""
+    return np.hstack(list(pointwise(spec_of(model), draws)))
 
 
 def pymc_logp(density, position, terms=None):
@@ -59,12 +66,12 @@ def assert_recovered(fit, truth, within=3.3):
 
 
 def check_collapsed(model):
-    """The collapsed model has the plain one's density, also with a unit held out."""
-    design = design_of(model)
+    """The fast model has the plain one's density, also with a unit held out."""
+    spec = spec_of(model)
     plain, position, _ = at_random_point(model)
-    collapsed = Density.of(design.model(collapsed=True), design.effects)
+    collapsed = density_of(spec)
     assert collapsed.target.table.size > 1
-    for data in (design.data(), design.data(held_out=0)):
+    for data in ({}, holding_out(spec, 0)):
         for ours, theirs in zip(
             *(d.with_data(data).target(position) for d in (collapsed, plain)), strict=True
         ):

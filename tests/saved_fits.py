@@ -9,10 +9,11 @@ import warnings
 from pathlib import Path
 
 import fertzoo as fz
+from fertzoo.io.files import FORMAT
 
 FOLDER = Path(__file__).parent / "data" / "saved"
 QUICK = dict(draws=30, tune=150, chains=2, random_seed=1)
-STORED = dict(curves=["gamma", "brass"], **QUICK)  # of the marmosets, in the folder "store"
+STORED = dict(curves=["gamma", "brass"], **QUICK)  # of the marmosets, in format_1/store
 
 
 def load(name, parents=None):
@@ -24,8 +25,8 @@ def load(name, parents=None):
     return table.assign(rank=number % 3, site=["AB"[i % 2] for i in number])
 
 
-def cases():
-    """By name, the table and the options."""
+def cases(version=FORMAT):
+    """By name, the table and the options of all that a format can hold."""
     marmosets, intervals = load("marmosets"), load("intervals")[:20]
     colonies = load("colonies").query("colony > 'F' and age < 7")
     seasons, events, dolphins = load("seasons", 8), load("events", 8), load("dolphins", 20)
@@ -45,7 +46,7 @@ def cases():
             {"likelihood": likelihood} if likelihood else {}
         )
 
-    return {
+    first = {
         "aggregate": case(colonies, "gamma", group="colony", covariates="year", priors=priors),
         "aggregate_poisson": case(marmosets, "p_spline", "poisson", integration="midpoint"),
         "aggregate_binomial": case(load("elephants"), "brass", "binomial", season=2),
@@ -75,6 +76,16 @@ def cases():
         "years": case(dolphins, covariates="parity"),
         "years_glm": case(aged, "quadratic", covariates="site", random_effects=None),
     }
+    second = {
+        "aggregate_effects": case(colonies, "gamma", covariates="year + (1|colony)"),
+        "events_effects": case(
+            events,
+            "quadratic",
+            covariates={"interval_rate": "rank + (1|site)"},
+            random_effects="female",
+        ),
+    }
+    return first | second if version > 1 else first
 
 
 def make(name):
@@ -127,11 +138,7 @@ def write(folder):
             result = make(name)
             result.save(file)
             file.with_suffix(".json").write_text(json.dumps(results(result)) + "\n")
-    if not (folder / "store").exists():
-        fz.fit_many(load("marmosets"), store=folder / "store", **STORED)
 
 
 if __name__ == "__main__":
-    from fertzoo.comparison.saving import FORMAT
-
     write(FOLDER / f"format_{FORMAT}")

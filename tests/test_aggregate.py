@@ -3,15 +3,17 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from helpers import at_random_point, check_native, pymc_logp
+from helpers import at_random_point, check_native, log_likelihood, pymc_logp
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 import fertzoo as fz
 from fertzoo._graphs import compute
-from fertzoo.likelihoods.design import design_of
-from fertzoo.likelihoods.families import NEGATIVE_BINOMIAL
+from fertzoo.model.build import holding_out
+from fertzoo.model.families.negative_binomial import NegativeBinomial
+from fertzoo.model.kinds.factories import spec_of
+from fertzoo.model.replicates import predictive_moments
 
 LIKELIHOODS = ["negative_binomial", "poisson", "binomial"]
 
@@ -34,14 +36,12 @@ def test_log_likelihood_is_scipys(small, likelihood, integration):
         "poisson": stats.poisson(n * rate),
         "binomial": stats.binom(n, 1 - np.exp(-rate)),
     }[likelihood]
-    design = design_of(model)
-    np.testing.assert_allclose(
-        design.scorer(draws)(slice(None))[0], expected.logpmf(births), rtol=1e-6
-    )
+    spec = spec_of(model)
+    np.testing.assert_allclose(log_likelihood(model, draws)[0], expected.logpmf(births), rtol=1e-6)
     assert pymc_logp(density, position, model.observed_RVs) == pytest.approx(
         expected.logpmf(births).sum()
     )
-    ((_, _, mean, variance),) = design.predictions(draws)
+    ((_, _, mean, variance),) = predictive_moments(spec.main, draws)
     np.testing.assert_allclose([mean[0], variance[0]], expected.stats(), rtol=1e-5)
     check_native(model)
 
@@ -53,7 +53,9 @@ def test_negative_binomial_is_accurate_at_any_size(count, ratio, log_size):
         y, m, r = map(mpmath.mpf, (count, mean, size))
         ways = mpmath.loggamma(y + r) - mpmath.loggamma(r) - mpmath.loggamma(y + 1)
         exact = float(ways + y * mpmath.log(m / (m + r)) + r * mpmath.log(r / (m + r)))
-    assert compute(NEGATIVE_BINOMIAL.logp, count, mean, size) == pytest.approx(exact, abs=1e-6)
+    assert compute(
+        NegativeBinomial().logp, count, rate=mean, exposure=1, dispersion=size
+    ) == pytest.approx(exact, abs=1e-6)
 
 
 @pytest.mark.parametrize("likelihood", LIKELIHOODS)
@@ -62,6 +64,16 @@ def test_pymcs_own_functions_work(small, likelihood):
         prior = pm.sample_prior_predictive(20, random_seed=1)
     assert prior.prior_predictive["n_offspring"].dims == ("chain", "draw", "row")
     assert (prior.prior_predictive["n_offspring"] >= 0).all()
+
+
+def test_set_data_can_predict_for_other_rows(small):
+    with fz.aggregate_model(small, "gamma", likelihood="poisson", priors={"total": 3}) as model:
+        new = dict(
+            age=np.arange(2.0, 62, 5), age_width=np.full(12, 5.0), n_parents=np.full(12, 5e6)
+        )
+        pm.set_data({**new, "births": np.zeros(12, int)}, coords={"row": range(12)})
+        births = pm.draw(model["n_offspring"], random_seed=1, mode="FAST_COMPILE")
+    assert births.sum() == pytest.approx(3e6, rel=0.01)
 
 
 def test_one_compilation_serves_other_tables_and_prior_settings(small, marmosets):
@@ -121,7 +133,7 @@ class TestPriors:
 
 
 def fitted_rows(table, **options):
-    return design_of(fz.aggregate_model(table, "quadratic", **options))
+    return spec_of(fz.aggregate_model(table, "quadratic", **options))
 
 
 class TestTheTable:
@@ -133,10 +145,10 @@ class TestTheTable:
                 "nOffspring": [0, 0, 2, 5, 1, 0, 0],
             }
         )
-        design = fitted_rows(table)
-        assert design.age_range == (2, 6)
-        assert "ages 0, 6" in design.notes[0]
-        assert "ages 1" in design.notes[1]
+        spec = fitted_rows(table)
+        assert spec.age_range == (2, 6)
+        assert "ages 0, 6" in spec.setup.notes[0]
+        assert "ages 1" in spec.setup.notes[1]
 
     def test_a_missing_row_is_not_a_wider_interval(self, small):
         with pytest.warns(fz.DataWarning, match="No row covers the ages from 4"):
@@ -150,7 +162,7 @@ class TestTheTable:
         small["n_offspring"] += 0.4
         model = fz.aggregate_model(small, "gamma")
         np.testing.assert_array_equal(model["births"].get_value(), small["n_offspring"])
-        assert "Fractional" in design_of(model).notes[0]
+        assert "Fractional" in spec_of(model).setup.notes[0]
         check_native(model)
 
     def test_order_does_not_matter_and_the_input_is_untouched(self, small):
@@ -209,14 +221,14 @@ class TestTheTable:
             fz.fit(spoil(small), "gamma", **options)
 
 
-@pytest.mark.parametrize("name", ["width", "births", "setting", "nodes"])
+@pytest.mark.parametrize("name", ["width", "births", "weights", "nodes"])
 @pytest.mark.parametrize("fixed", [False, True])
 def test_a_parameter_may_have_the_name_of_an_input(small, scratch_zoo, name, fixed):
     def log_densities(name):
         curve = bell_with_a_width_called(name)
         model = fz.aggregate_model(small, curve, priors={name: 3.0} if fixed else None)
         density, position, _ = at_random_point(model)
-        without_a_row = density.with_data(design_of(model).inputs(held_out=0))
+        without_a_row = density.with_data(holding_out(spec_of(model), 0))
         return density.target(position)[0], without_a_row.target(position)[0]
 
     assert log_densities(name) == pytest.approx(log_densities("breadth"))

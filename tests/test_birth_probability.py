@@ -8,12 +8,15 @@ from helpers import (
     at_random_point,
     check_collapsed,
     check_native,
+    log_likelihood,
     pymc_logp,
 )
 from scipy import special, stats
 
 import fertzoo as fz
-from fertzoo.likelihoods.design import design_of
+from fertzoo.model.kinds.factories import spec_of
+from fertzoo.model.terms.base import Scenario
+from fertzoo.results.calving import interval_distribution
 from fertzoo.simulate.calving import DOLPHINS
 
 pytestmark = pytest.mark.filterwarnings("ignore:The intervals of up to")
@@ -26,7 +29,7 @@ def history(text, name="a"):
 
 
 def used(table, **options):
-    rows = design_of(fz.birth_probability_model(table, **options)).table
+    rows = spec_of(fz.birth_probability_model(table, **options)).table
     return [
         (year - 2000, yspb, birth)
         for year, yspb, birth in rows[["year", "yspb", "birth"]].to_numpy()
@@ -78,7 +81,7 @@ def test_the_likelihood_matches_scipy():
     table = table.assign(age=table["year"] - 1990, rain=np.cos(table["year"]))
     model = fz.birth_probability_model(table, covariates="rain + parity", curve="quadratic")
     density, position, draws = at_random_point(model)
-    d, rows = {name: x[0] for name, x in draws.items()}, design_of(model).table
+    d, rows = {name: x[0] for name, x in draws.items()}, spec_of(model).table
     bell = np.exp(-d["curvature"] * (rows["age"] + 0.5 - d["peak_age"]) ** 2)
     logit = (
         d["intercept"]
@@ -98,9 +101,7 @@ def test_the_likelihood_matches_scipy():
     marginal = stats.norm(0, d["parent_sd"]).expect(
         lambda u: stats.bernoulli.pmf(rows["birth"][hers], special.expit(logit[hers] + u)).prod()
     )
-    assert design_of(model).scorer(draws)(slice(0, 2))[0, 1] == pytest.approx(
-        np.log(marginal), abs=1e-5
-    )
+    assert log_likelihood(model, draws)[0, 1] == pytest.approx(np.log(marginal), abs=1e-5)
     check_native(model)
     check_collapsed(fz.birth_probability_model(table, random_effects="year"))
     assert set(pm.draw(model["birth"], 20, random_seed=1, mode=INTERPRETED).flat) == {0, 1}
@@ -139,9 +140,9 @@ def test_the_interval_is_recovered_and_follows_from_the_chances(candidates):
 
 
 def test_the_average_female_matches_a_simulation(candidates):
-    design, rng = candidates["yspb + (1|female) + (1|year)"]._design, np.random.default_rng(1)
+    spec, rng = candidates["yspb + (1|female) + (1|year)"]._spec, np.random.default_rng(1)
     values = dict(intercept=-4, b1=1.2, b2=-0.1, parent_sd=1.0, year_sd=0.7)
-    t = np.arange(1, design.horizon + 1)
+    t = np.arange(1, spec.setup.options["horizon"] + 1)
     logit = (
         -4
         + 1.2 * t
@@ -150,8 +151,8 @@ def test_the_average_female_matches_a_simulation(candidates):
         + rng.normal(0, 0.7, (100_000, len(t)))
     )
     births = rng.uniform(size=logit.shape) < special.expit(logit)
-    ours = design.interval_distribution(
-        {name: np.array([x], float) for name, x in values.items()}, "average"
+    ours = interval_distribution(
+        spec, {name: np.array([x], float) for name, x in values.items()}, Scenario(), "average"
     )
     np.testing.assert_allclose(
         ours[0], (births & (births.cumsum(axis=1) == 1)).mean(axis=0), atol=0.005
@@ -210,7 +211,7 @@ def test_bad_input(table, message, no_compiling):
 
 def test_the_simulator_follows_its_probabilities():
     table = fz.simulate.calving_histories(1500, 40, random_seed=1)
-    rows = design_of(fz.birth_probability_model(table.assign(birth=table["true_birth"]))).table
+    rows = spec_of(fz.birth_probability_model(table.assign(birth=table["true_birth"]))).table
     np.testing.assert_allclose(
         rows.groupby("yspb")["birth"].mean().loc[:6], DOLPHINS[:6], atol=0.03
     )

@@ -9,9 +9,9 @@ from scipy import integrate, interpolate
 
 import fertzoo as fz
 from fertzoo._graphs import evaluate, tensor
-from fertzoo.curves.intervals import gauss_legendre, interval_mean, rule_for
-from fertzoo.likelihoods.examples import HUMAN_LIKE, example_parameters
-from fertzoo.likelihoods.schedule import count_nodes
+from fertzoo.curves.examples import HUMAN_LIKE, example_parameters
+from fertzoo.curves.quadrature import gauss_legendre, interval_mean, rule_for
+from fertzoo.model.schedule import count_nodes
 
 # Rates at given parameters and ages, computed outside this project from SciPy's densities.
 REFERENCE = json.loads((Path(__file__).parent / "data" / "curve_values.json").read_text())
@@ -99,7 +99,7 @@ def test_contract_interval_means_are_within_a_thousandth(example, width):
     curve, parameters = example
     starts = np.arange(10, 55, width)
     widths = np.full(len(starts), width)
-    rule = rule_for(curve, count_nodes("quadrature", widths, HUMAN_LIKE.sd_age), width)
+    rule = rule_for(curve, count_nodes("quadrature", widths, HUMAN_LIKE["sd_age"]), width)
     values = {name: tensor(value) for name, value in parameters.items()}
     (means,) = evaluate([interval_mean(curve, values, tensor(starts), tensor(widths), *rule)])
     ages = starts[:, None] + width * (np.arange(5000) + 0.5) / 5000

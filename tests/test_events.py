@@ -9,14 +9,14 @@ from helpers import (
     at_random_point,
     check_collapsed,
     check_native,
+    log_likelihood,
     pymc_logp,
 )
 from lifelines import KaplanMeierFitter
 from scipy import integrate, special, stats
 
 import fertzoo as fz
-from fertzoo.likelihoods.design import design_of
-from fertzoo.likelihoods.litters import LITTERS
+from fertzoo.model.kinds.factories import spec_of
 
 KNOWN = dict(gestation=1, min_age=4)
 TRUTH = dict(total=4, shape=2, scale=1 / 0.15, first_birth_rate=2, interval_rate=2, interval_sd=0.2)
@@ -101,7 +101,7 @@ def test_likelihoods_match_scipy(events, forms):
     ]
     assert pymc_logp(density, position, model.observed_RVs) == pytest.approx(np.log(given).sum())
     expected = np.log([marginal(rows, draw, *forms) for rows in parents])
-    np.testing.assert_allclose(design_of(model).scorer(draws)(slice(0, 3))[0], expected, atol=1e-4)
+    np.testing.assert_allclose(log_likelihood(model, draws)[0], expected, atol=1e-4)
     check_native(model)
     check_collapsed(model)
 
@@ -121,9 +121,7 @@ def test_an_uncertain_age_moves_her_first_birth_and_her_litters(events):
         1,
         n=12,
     )[0]
-    assert design_of(model).scorer(draws)(slice(0, 3))[0, 0] == pytest.approx(
-        np.log(expected), abs=1e-3
-    )
+    assert log_likelihood(model, draws)[0, 0] == pytest.approx(np.log(expected), abs=1e-3)
     given = [
         likelihood_of(rows, draw, *forms, v, draw["age_shift"].item() * (name == "a"))
         for (name, rows), v in zip(
@@ -131,25 +129,6 @@ def test_an_uncertain_age_moves_her_first_birth_and_her_litters(events):
         )
     ]
     assert pymc_logp(density, position, model.observed_RVs) == pytest.approx(np.log(given).sum())
-
-
-@pytest.mark.parametrize("name", LITTERS)
-def test_litters_are_drawn_from_their_distribution(name):
-    litter, counts, arguments = LITTERS[name], np.arange(60), (1.3, 2.0, 0.3)
-    exact = litter_pmf(name, counts, *arguments)
-    ours = litter.draw(np.random.default_rng(1), np.full(50_000, 1.3), *arguments[1:])
-    theirs = pm.draw(
-        litter.dist(*map(np.float64, arguments), size=50_000), random_seed=1, mode=INTERPRETED
-    )
-    for drawn in (ours, theirs):
-        np.testing.assert_allclose(
-            np.bincount(drawn.astype(int), minlength=60) / 50_000, exact, atol=0.008
-        )
-    mean = exact @ counts
-    np.testing.assert_allclose(
-        np.ravel(litter.moments(np.array([1.3]), *arguments[1:])),
-        [mean, exact @ (counts - mean) ** 2],
-    )
 
 
 def test_pymc_draws_from_every_observed_variable(events):
@@ -226,8 +205,8 @@ class TestLayouts:
             }
         )
         table["IBI"] = table.groupby("indID")["Age"].diff().fillna(0)
-        ours, theirs = (design_of(fz.ibi_model(t, **KNOWN)) for t in (events.dropna(), table))
-        np.testing.assert_array_equal(ours.outcomes, theirs.outcomes)
+        ours, theirs = (spec_of(fz.ibi_model(t, **KNOWN)) for t in (events.dropna(), table))
+        assert ours.scores_same_rows(theirs)
 
     @pytest.mark.parametrize(
         "change", [lambda t: t.drop(columns="first"), lambda t: t.assign(first=0)]
@@ -235,12 +214,12 @@ class TestLayouts:
     def test_no_first_births_are_assumed(self, events, change):
         model = fz.ibi_model(change(events), **KNOWN)
         assert "first_birth_rate" not in model.named_vars
-        assert "never bred were left out" in " ".join(design_of(model).notes)
+        assert "never bred were left out" in " ".join(spec_of(model).setup.notes)
 
     def test_defaults_sit_just_outside_the_data(self, events):
-        design = design_of(fz.ibi_model(events))
-        assert 1 < design.gestation < 1.2
-        assert design.age_range[0] < 4.5 and design.age_range[1] == 12
+        spec = spec_of(fz.ibi_model(events))
+        assert 1 < spec.setup.options["gestation"] < 1.2
+        assert spec.age_range[0] < 4.5 and spec.age_range[1] == 12
 
     @pytest.mark.parametrize(
         ("limits", "likelihood"),
@@ -248,7 +227,7 @@ class TestLayouts:
     )
     def test_the_litters_choose_their_likelihood(self, events, limits, likelihood):
         table = events.dropna().assign(n_offspring=events["n_offspring"].clip(*limits))
-        assert design_of(fz.ibi_model(table)).likelihood == likelihood
+        assert spec_of(fz.ibi_model(table)).setup.likelihood == likelihood
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,9 @@ from helpers import assert_recovered
 from scipy import stats
 
 import fertzoo as fz
+from fertzoo.inference import diagnostics
+from fertzoo.inference.diagnostics import Diagnostics
 from fertzoo.inference.engine import Request
-from fertzoo.results import diagnostics
-from fertzoo.results.diagnostics import Diagnostics
 
 
 def test_the_simulated_parameters_are_recovered(marmosets):
@@ -100,6 +100,13 @@ class TestEdits:
         assert fz.sample(model, random_seed=1).summary().loc["total", "mean"] == pytest.approx(
             6, abs=0.01
         )
+
+    def test_an_open_model_gains_nothing_from_a_fit(self, marmosets):
+        with fz.aggregate_model(marmosets, "gamma") as model:
+            before = {*model.named_vars}
+            assert fz.sample(model, random_seed=1).converged
+            assert "total" in fz.fit(marmosets, "brass", random_seed=1).idata.posterior
+        assert {*model.named_vars} == before
 
     def test_new_variables_are_reported(self, marmosets):
         with fz.aggregate_model(marmosets, "gamma") as model:

@@ -1,4 +1,4 @@
-"""Packages import only from those above them, and only one knows the sampler."""
+"""Packages import only from those above them, however late, and only one knows the sampler."""
 
 import ast
 from pathlib import Path
@@ -8,38 +8,70 @@ import pytest
 import fertzoo
 
 ORDER = [
-    "curves",
-    "tables",
-    "likelihoods",
-    "results",
-    "inference",
-    "comparison",
-    "classical",
-    "simulate",
-    "datasets",
-    "plots",
-]
+    "errors", "_compat", "_imports", "_files", "_graphs", "_special", "_style",
+    "curves", "tables", "model", "inference", "results", "comparison", "io",
+    "classical", "simulate", "datasets", "plots", "api", "cli",
+]  # fmt: skip
 ROOT = Path(fertzoo.__file__).parent
 
 
-def imports(package):
-    """What a package's modules import at their top level; a thin door imports when it is opened."""
-    for file in (ROOT / package).rglob("*.py"):
-        for node in ast.parse(file.read_text(encoding="utf-8")).body:
-            if isinstance(node, ast.Import):
-                yield from (alias.name.split(".") for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from ([*node.module.split("."), alias.name] for alias in node.names)
+def trees(package):
+    files = (
+        (ROOT / package).rglob("*.py") if (ROOT / package).is_dir() else [ROOT / f"{package}.py"]
+    )
+    return [ast.parse(file.read_text(encoding="utf-8")) for file in files]
+
+
+def imported(nodes):
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "a relative import would go unseen"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def packages_used(tree):
+    """Those that any import names, in a function or for types alone, and those behind `fertzoo.x`."""
+    names = {name[1] for name in imported(ast.walk(tree)) if name[0] == "fertzoo" and name[1:]}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") in ("fertzoo", "fz"):
+            names.add(node.attr)
+    home = {
+        alias.name: node.module.partition(".")[0]
+        for node in ast.parse((ROOT / "__init__.pyi").read_text()).body
+        if isinstance(node, ast.ImportFrom) and node.module
+        for alias in node.names
+    }
+    return {home.get(name, name) for name in names}
+
+
+def test_every_package_has_its_place():
+    found = {path.stem for path in ROOT.iterdir() if path.suffix == ".py" or path.is_dir()}
+    assert {name for name in found if not name.startswith("__")} == set(ORDER)
+
+
+def test_a_late_import_is_seen():
+    code = "def f():\n    from fertzoo.plots import curve\n    return fertzoo.fit"
+    assert packages_used(ast.parse(code)) == {"plots", "api"}
 
 
 @pytest.mark.parametrize("package", ORDER)
 def test_imports_follow_the_layout(package):
-    names = list(imports(package))
-    ours = {name[1] for name in names if name[0] == "fertzoo" and name[1:]}
-    assert not ours & {*ORDER[ORDER.index(package) + 1 :], "cli"}
-    libraries = {name[0] for name in names}
-    assert "nutpie" not in libraries or package == "inference"
-    assert "pymc" not in libraries or package not in ("curves", "tables")
+    for tree in trees(package):
+        assert not packages_used(tree) & {*ORDER[ORDER.index(package) + 1 :]}
+        assert "nutpie" not in {x[0] for x in imported(ast.walk(tree))} or package == "inference"
+        assert "pymc" not in {x[0] for x in imported(tree.body)} or package not in (
+            "curves",
+            "tables",
+        )
+
+
+def test_a_specification_has_no_subclasses():
+    from fertzoo.model.kinds.factories import ModelSpec
+    from fertzoo.model.outcome import Outcome
+
+    assert not ModelSpec.__subclasses__() and not Outcome.__subclasses__()
 
 
 def test_every_public_name_exists_and_is_described():

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from fertzoo.inference import modes, nuts
 from fertzoo.inference.native.graph import compile_density
-from fertzoo.inference.native.warp import Mixture
+from fertzoo.inference.warp import Mixture
 
 X, M, ROWS = pt.vector("x"), pt.matrix("m"), pt.lvector("rows")
 VALUES = np.array([0.3, 1.7, 0.9]), np.arange(1.0, 7).reshape(2, 3) / 4, np.array([2, 0, 2, -1])

@@ -7,8 +7,9 @@ from helpers import assert_recovered, at_random_point, check_collapsed, check_na
 from scipy import special, stats
 
 import fertzoo as fz
-from fertzoo.likelihoods.design import design_of
-from fertzoo.likelihoods.factories import design_for
+from fertzoo.model.kinds.factories import spec_for, spec_of
+from fertzoo.model.prediction import NewParents, predict
+from fertzoo.model.terms.base import Scenario
 
 GAMMA = dict(total=6, shape=3, scale=2, onset=2)
 
@@ -80,9 +81,9 @@ def test_a_birth_at_52_does_not_rule_a_schedule_out():
     ],
 )
 def test_age_groups(labels, starts, widths):
-    design = design_for(pd.DataFrame({"age": labels, "women": 100, "births": 5}), "gamma")
-    assert design.table[["age", "width"]].T.to_numpy().tolist() == [starts, widths]
-    assert "Open groups" in design.notes[0]
+    spec = spec_for(pd.DataFrame({"age": labels, "women": 100, "births": 5}), "gamma")
+    assert spec.table[["age", "width"]].T.to_numpy().tolist() == [starts, widths]
+    assert "Open groups" in spec.setup.notes[0]
 
 
 def test_graduation_recovers_single_years():
@@ -174,13 +175,11 @@ def test_individual_models_take_covariates_and_groups(kind):
         table, "quadratic", covariates={"level": "size", "peak_age": "size"}, group="troop"
     )
     check_collapsed(model)
-    design, (_, _, draws) = design_of(model), at_random_point(model)
-    row = design.counted[-1:]
-    own = design.variation.at(
-        design.curve, design.variation.in_group(design.curve, draws, 2), design.counted, {"size": 6}
-    )
-    middle = (row["age"] + row["width"] / 2).to_numpy()
-    assert design.mean_rates(draws, row) == pytest.approx(design.curve_at(own, middle), rel=0.01)
+    spec, (_, _, draws) = spec_of(model), at_random_point(model)
+    row = spec.main.data.take(slice(-1, None))
+    own = NewParents.of(spec, spec.main, draws, Scenario({"size": 6}, group=2))
+    middle = own.at_ages(row["age"] + row["width"] / 2).arguments()["rate"]
+    assert predict(spec.main, draws, row)["rate"] == pytest.approx(middle, rel=0.01)
 
 
 def test_a_level_effect_on_individuals_is_recovered():

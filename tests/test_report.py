@@ -88,7 +88,7 @@ def test_a_report_shows_each_category(wet_and_dry, tmp_path):
         "tfr by year",
         f"{tfr:.4g}",
         "The fit in each category",
-        "log of level from the first",
+        "the log rate from the first",
     ]:
         assert text in page
 
@@ -111,5 +111,5 @@ def test_a_mistyped_category_is_pointed_out_and_can_be_left_out():
     table.loc[table["n_offspring"].idxmax(), "site"] = "north"
     with pytest.warns(fz.DataWarning, match=r"'North' \(\d+ rows\) and 'north' \(1 row\)"):
         fit = fz.fit(table, "gamma", covariates="site", random_seed=1)
-    her = list(fit._design.units).index(table.query("site == 'north'")["parent_id"].item())
+    her = list(fit._spec.units).index(table.query("site == 'north'")["parent_id"].item())
     assert -100 < held_out(fit, her)[0] < 0

@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import arviz as az
 import h5py
@@ -11,10 +12,14 @@ import saved_fits
 import xarray as xr
 
 import fertzoo as fz
-from fertzoo.comparison import many
+from fertzoo.api import many
+from fertzoo.comparison.criteria import _predictive_loss
 from fertzoo.inference import nuts
+from fertzoo.io.files import FORMAT
+from fertzoo.model.marginal import pointwise
+from fertzoo.results.priors import describe_priors
 
-KEPT = sorted(saved_fits.FOLDER.glob("*/*.nc"))
+KEPT = sorted(saved_fits.FOLDER.glob("format_*/*.nc"))
 
 
 @pytest.fixture
@@ -27,26 +32,54 @@ def forbid_sampling(monkeypatch):
     return lambda: monkeypatch.setattr(nuts, "run", lambda *_: pytest.fail("it sampled"))
 
 
-def test_every_kind_is_kept():
-    assert {file.stem for file in KEPT} == {*saved_fits.cases(), "set"}
+def test_every_likelihood_is_kept_in_every_format():
+    for version in range(1, FORMAT + 1):
+        kept = {file.stem for file in KEPT if file.parent.name == f"format_{version}"}
+        assert kept >= {*saved_fits.cases(version), "set"}
 
 
 @pytest.mark.parametrize("file", KEPT, ids=lambda file: f"{file.parent.name}/{file.stem}")
 def test_files_of_every_release_open_whole(file, path, forbid_sampling):
     forbid_sampling()
     loaded, expected = fz.load(file), json.loads(file.with_suffix(".json").read_text())
-    for name, numbers in saved_fits.results(loaded).items():
-        np.testing.assert_allclose(numbers, expected[name], rtol=1e-9, atol=1e-12)
+    found = saved_fits.results(loaded)
+    for name, numbers in expected.items():
+        np.testing.assert_allclose(found[name], numbers, rtol=1e-9, atol=1e-12, err_msg=name)
     assert loaded.plot().axes[0].has_data()
     loaded.save(path)
-    assert saved_fits.results(fz.load(path)) == saved_fits.results(loaded)
+    assert saved_fits.results(fz.load(path)) == found
 
 
-@pytest.mark.parametrize("kind", ["seasons", "events", "years"])
-def test_a_loaded_fit_has_its_model(kind):
-    fit = fz.load(saved_fits.FOLDER / "format_1" / f"{kind}.nc")
+@pytest.mark.parametrize(
+    "file", [x for x in KEPT if x.stem != "set"], ids=lambda x: f"{x.parent.name}/{x.stem}"
+)
+def test_a_loaded_fit_has_the_model_that_made_it(file):
+    """Its scores are computed again, and held against those of the release that saved it."""
+    fit = fz.load(file)
     assert {x.name for x in fit.model.free_RVs} <= set(fit.idata.posterior)
-    assert len(fit.parent_effects()) == fit.data["parent_id"].nunique()
+    (stored,) = fit.idata.log_likelihood.values()
+    again = np.hstack(list(pointwise(fit._spec, fit._draws)))
+    np.testing.assert_allclose(again, stored.to_numpy().reshape(again.shape), rtol=1e-6, atol=1e-6)
+    assert _predictive_loss(fit) == pytest.approx(fit._scores["predictive_loss"], rel=1e-6)
+    assert describe_priors(fit._spec, fit.model) == fit.priors.to_dict()
+    for x in fit.model.data_vars:  # or PyMC would redraw from the prior whatever reads it
+        np.testing.assert_array_equal(fit.idata.constant_data[x.name], x.get_value())
+
+
+@pytest.mark.filterwarnings("ignore::fertzoo.ConvergenceWarning")
+def test_a_store_of_format_1_goes_on(marmosets, tmp_path, monkeypatch):
+    old = saved_fits.FOLDER / "format_1" / "store"
+    store = shutil.copytree(old, tmp_path / "store")
+    fitted, fit_spec = [], many.fit_spec
+    monkeypatch.setattr(many, "fit_spec", lambda *a: fitted.append(a[0].name) or fit_spec(*a))
+    fits = fz.fit_many(marmosets, store=store, **saved_fits.STORED)
+    assert not fitted
+    assert fits["gamma"].summary().equals(fz.load(next(old.glob("gamma*"))).summary())
+    changes = [dict(random_seed=2), dict(draws=31), dict(likelihood="poisson")]
+    for change in [*changes, dict(priors={"total": 7}), dict(data=marmosets.assign(site="A"))]:
+        fitted.clear()
+        fz.fit_many(**{"data": marmosets, **saved_fits.STORED, **change}, store=store)
+        assert sorted(fitted) == ["brass", "gamma"]
 
 
 def test_a_set_comes_back_identical_without_sampling(fits, path, forbid_sampling):
@@ -159,11 +192,11 @@ def test_a_failed_write_leaves_the_old_file(fit, path, monkeypatch):
 
 
 def test_a_store_resumes_and_reuses_nothing_else(marmosets, tmp_path, monkeypatch):
-    fitted, fit_design = [], many.fit_design
+    fitted, fit_spec = [], many.fit_spec
     monkeypatch.setattr(
         many,
-        "fit_design",
-        lambda design, *more: fitted.append(design.name) or fit_design(design, *more),
+        "fit_spec",
+        lambda spec, *more: fitted.append(spec.name) or fit_spec(spec, *more),
     )
 
     def run(table=marmosets, curves=("gamma",), **options):

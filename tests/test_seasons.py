@@ -9,14 +9,23 @@ from helpers import (
     at_random_point,
     check_collapsed,
     check_native,
+    log_likelihood,
     pymc_logp,
 )
 from scipy import integrate, stats
 
 import fertzoo as fz
-from fertzoo.likelihoods.design import design_of, take
-from fertzoo.likelihoods.season_models import SEASON_MODELS
+from fertzoo.model.draws import take
+from fertzoo.model.families.base import COUNTS
+from fertzoo.model.kinds.factories import spec_of
+from fertzoo.model.replicates import predictive_moments, replicate
 
+LIKELIHOODS = {
+    "poisson_lognormal": "parent_sd",
+    "gamma_frailty": "dispersion",
+    "negative_binomial": "dispersion",
+    "binomial": "parent_sd",
+}
 SLOW = dict(total=4, shape=2, scale=1 / 0.15)
 
 
@@ -74,7 +83,7 @@ def marginal(rows, draw, likelihood, shift=0.0):
     return np.trapezoid(density, np.log(factors))
 
 
-@pytest.mark.parametrize("likelihood", SEASON_MODELS)
+@pytest.mark.parametrize("likelihood", LIKELIHOODS)
 def test_likelihoods_match_brute_force(seasons, likelihood):
     table = for_likelihood(seasons, likelihood)
     model = fz.individual_model(table, "gamma", likelihood=likelihood)
@@ -82,7 +91,7 @@ def test_likelihoods_match_brute_force(seasons, likelihood):
     draw = {name: x[0] for name, x in draws.items()}
     parents = [rows for _, rows in table.groupby("parent_id")]
     expected = np.log([marginal(rows, draw, likelihood) for rows in parents])
-    np.testing.assert_allclose(design_of(model).scorer(draws)(slice(0, 4))[0], expected, atol=5e-4)
+    np.testing.assert_allclose(log_likelihood(model, draws)[0], expected, atol=5e-4)
     if "parent_effect" in draw:
         expected = np.log(
             [
@@ -97,20 +106,18 @@ def test_likelihoods_match_brute_force(seasons, likelihood):
     check_collapsed(model)
 
 
-@pytest.mark.parametrize("likelihood", SEASON_MODELS)
+@pytest.mark.parametrize("likelihood", LIKELIHOODS)
 def test_pymc_our_simulation_and_the_moments_agree(seasons, likelihood):
-    fixed = dict(
-        total=3, shape=2, scale=1.5, **dict.fromkeys(SEASON_MODELS[likelihood].parameters, 0.7)
-    )
+    fixed = dict(total=3, shape=2, scale=1.5, **{LIKELIHOODS[likelihood]: 0.7})
     model = fz.individual_model(
         for_likelihood(seasons, likelihood), "gamma", likelihood=likelihood, priors=fixed
     )
-    design = design_of(model)
+    spec = spec_of(model)
     draws = {name: np.full(20_000, value) for name, value in {**fixed, "onset": 2.0}.items()}
-    ((_, _, mean, variance),) = design.predictions(take(draws, slice(1)))
-    outcome = design._rows["outcome"]
+    ((_, _, mean, variance),) = predictive_moments(spec.main, take(draws, slice(1)))
+    outcome = spec.main.data.alike(["age", "width", "seen", "y"]).number
     theirs = pm.draw(model["n_offspring"], 3000, random_seed=1, mode=INTERPRETED)
-    ours = design.simulate(draws, np.random.default_rng(1))
+    ours = replicate(spec, spec.main, draws, np.random.default_rng(1))
     for counts in (theirs, ours):
         assert (
             np.abs(counts.mean(axis=0) - mean[0, outcome])
@@ -129,9 +136,7 @@ def test_an_uncertain_age_is_integrated_out(seasons):
     expected = integrate.quad(
         lambda d: prior.pdf(d) * marginal(seasons[unsure], draw, "negative_binomial", d), -1, 1.3
     )[0]
-    assert design_of(model).scorer(draws)(slice(0, 4))[0, 2] == pytest.approx(
-        np.log(expected), abs=5e-3
-    )
+    assert log_likelihood(model, draws)[0, 2] == pytest.approx(np.log(expected), abs=5e-3)
     shifts = {"c": draw["age_shift"].item()}
     given = [
         marginal(rows, draw, "negative_binomial", shifts.get(name, 0))
@@ -148,8 +153,8 @@ def test_age_bounds_keep_all_her_ages_within_the_species(seasons):
     assert table.loc[:3, "age_low"].tolist() == [1, 2, 3, 5]
     assert table.loc[:3, "age_high"].tolist() == [6, 7, 8, 10]
     assert (table["age_low"] == table["age"])[4:].all()
-    design = design_of(fz.individual_model(table, "quadratic", age_sd={"a": 0.25}))
-    assert design._uncertain["_sd"].tolist() == [0.25]
+    spec = spec_of(fz.individual_model(table, "quadratic", age_sd={"a": 0.25}))
+    assert spec.table.groupby("parent_id")["_sd"].first().tolist() == [0.25, 0, 0, 0]
 
 
 @pytest.mark.parametrize("likelihood", ["negative_binomial", "poisson_lognormal", "binomial"])
@@ -161,10 +166,9 @@ def test_missed_young_follow_bayes_rule(likelihood):
         "binomial": stats.bernoulli(1 - np.exp(-mean)),
     }[likelihood]
     posterior = prior.pmf(born) * stats.binom.pmf(count, born, seen)
-    arguments = np.full((1, 100_000), mean), seen, 1.0, np.array(count)
-    missed = SEASON_MODELS[likelihood].missed(
-        {"dispersion": np.array([2.0])}, np.random.default_rng(1), *arguments
-    )
+    known = dict(rate=np.full((1, 100_000), mean), exposure=1.0, season=1.0, dispersion=2.0)
+    family = COUNTS[likelihood.removesuffix("_lognormal")]
+    missed = family.missed(np.random.default_rng(1), np.array(count), seen, **known)
     np.testing.assert_allclose(
         np.bincount(count + missed[0], minlength=80) / 100_000,
         posterior / posterior.sum(),
@@ -184,6 +188,14 @@ def test_the_bundled_truth_is_recovered(frail):
     assert list(frail.parent_effects().index) == sorted(frail.data["parent_id"].unique())
     assert frail.idata.log_likelihood["n_offspring"].dims == ("chain", "draw", "parent")
     assert frail.plot("predictive").axes[0].has_data()
+
+
+def test_the_median_parent_has_the_median_frailty(frail):
+    shape = frail._draws["dispersion"]
+    expected = frail._rate_draws(np.array([8.0]))[:, 0] * stats.gamma.median(shape, scale=1 / shape)
+    median = frail.rates(8, per="median_parent")["mean"].item()
+    assert median == pytest.approx(expected.mean())
+    assert median < frail.rates(8)["mean"].item()
 
 
 def test_parent_effects_are_found_and_a_zero_sd_samples_well():

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fertzoo as fz
-from fertzoo.likelihoods.factories import design_for
+from fertzoo.model.kinds.factories import spec_for
 
 
 @pytest.fixture
@@ -115,7 +115,7 @@ def test_the_tables_agree_with_each_other_and_the_book(start, end, width):
 def test_each_table_is_recognised():
     tables = fz.tables.from_studbook(fz.datasets.load("studbook_simulated"), start=1990, end=2024)
     kinds = ["aggregate", "seasons", "events", "years"]
-    assert [design_for(getattr(tables, kind), None).kind for kind in kinds] == kinds
+    assert [spec_for(getattr(tables, kind), None).setup.kind for kind in kinds] == kinds
 
 
 def test_the_killer_whales_give_the_published_years(extracts):

@@ -15,12 +15,13 @@ from scipy import optimize, special
 from fertzoo import curves
 from fertzoo._graphs import Array, evaluate, tensor
 from fertzoo.curves.curve import Curve
-from fertzoo.curves.intervals import along_new_axis, interval_mean, rule_for
+from fertzoo.curves.defaults import from_defaults
 from fertzoo.curves.prior import Prior
+from fertzoo.curves.quadrature import along_new_axis, interval_mean, rule_for
 from fertzoo.errors import FitError, InputError, check_choice, warn
-from fertzoo.likelihoods.priors import check_priors, from_defaults
-from fertzoo.likelihoods.scales import Scales
-from fertzoo.likelihoods.schedule import check_ages_suit, count_nodes
+from fertzoo.model.priors import check_priors
+from fertzoo.model.scales import Scales
+from fertzoo.model.schedule import check_ages_suit, count_nodes
 from fertzoo.results.traits import traits_of
 from fertzoo.tables.aggregate import check_aggregate, check_rates, rows_to_fit
 from fertzoo.tables.columns import AGGREGATE
@@ -87,7 +88,7 @@ class LeastSquares:
 
     def plot(self, **options: Any) -> Figure:
         """The curve over the rates; see `fertzoo.plots.least_squares`."""
-        from fertzoo.plots import least_squares
+        from fertzoo.classical.figures import least_squares
 
         return least_squares(self, **options)
 
@@ -137,9 +138,9 @@ def least_squares(
         )
     rng = np.random.default_rng(0)
     guesses = [
-        from_defaults(
-            {**curve.parameters, **curve.helpers}, asdict(scales), fixed, rng if i else None
-        ).evaluate(curve._argument_names)
+        from_defaults(curve.quantities, asdict(scales), fixed, rng if i else None).evaluate(
+            curve._argument_names
+        )
         for i in range(max(starts, 2))
     ]
     constant = {

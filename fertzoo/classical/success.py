@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fertzoo.errors import InputError, warn
-from fertzoo.likelihoods import formulas
+from fertzoo.model import formulas
 from fertzoo.results.timing import kaplan_meier
 from fertzoo.tables.children import MOTHERS, ROUNDING, check_children, check_mothers, follow_up
 from fertzoo.tables.tidy import tidy

@@ -88,7 +88,7 @@ def fit(
     print(f"{repr(result).strip('<>')}, seed {result.settings['random_seed']}\n")
     tables = {"parameter": result.summary(), "trait": result.traits()}
     for column, part in result._tfr_by_column().items():
-        tables["tfr" if column == result._schedule.variation.group else f"tfr by {column}"] = part
+        tables["tfr" if column == result._group_column else f"tfr by {column}"] = part
     for part in tables.values():
         _show(part)
     output.write(

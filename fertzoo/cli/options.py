@@ -119,7 +119,7 @@ class Modelling:
     gestation: float | None = None
     "For birth intervals: the shortest possible."
     random_effects: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None
-    "For calving histories: female, year, both (the default) or none."
+    "Columns with a random effect each, or none. Calving histories default to female and year."
     min_interval: int | None = None
     "For calving histories: the fewest years between births; by default 2."
     horizon: int | None = None

@@ -5,10 +5,10 @@ from __future__ import annotations
 import warnings
 
 import fertzoo as fz
-from fertzoo.inference.fitting import density_of
 from fertzoo.inference.progress import progress_bar
-from fertzoo.likelihoods.factories import design_for
-from fertzoo.likelihoods.waiting import WAITING
+from fertzoo.inference.sampling import density_of
+from fertzoo.model.families.base import WAITS
+from fertzoo.model.kinds.factories import spec_for
 
 
 def warm(names: list[str] | None) -> None:
@@ -18,15 +18,15 @@ def warm(names: list[str] | None) -> None:
         for name in (fz.curves.names() if names in (None, ["all"]) else names or [])
     ]
     load = fz.datasets.load
-    designs = [design_for(load("intervals_simulated"), None, waiting=name) for name in WAITING]
-    designs.append(design_for(load("dolphins_simulated"), None))
+    specs = [spec_for(load("intervals_simulated"), None, waiting=name) for name in WAITS]
+    specs.append(spec_for(load("dolphins_simulated"), None))
     for curve in (curve for curve in curves if names or curve.shortlist):
         tables = ["sweden"] if curve.human_ages else ["marmosets", "seasons", "events"]
-        designs += [design_for(load(f"{name}_simulated"), curve) for name in tables]
+        specs += [spec_for(load(f"{name}_simulated"), curve) for name in tables]
     with progress_bar("Compiling", None) as progress:
-        for done, design in enumerate(designs):
-            progress.stage(f"{done + 1} of {len(designs)}")
-            density_of(design, None)
+        for done, spec in enumerate(specs):
+            progress.stage(f"{done + 1} of {len(specs)}")
+            density_of(spec)
     with warnings.catch_warnings():  # a moment's sampling compiles the sampler's own helpers
         warnings.simplefilter("ignore", fz.FertzooWarning)
         fz.fit(load("intervals_simulated"), draws=10, tune=10)

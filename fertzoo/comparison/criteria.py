@@ -12,17 +12,22 @@ from scipy.special import log_expit, logsumexp
 
 from fertzoo._graphs import Array
 from fertzoo.comparison.importance import smoothed_loo
-from fertzoo.inference.engine import Request, draw
-from fertzoo.inference.fitting import density_of, starts_of
+from fertzoo.inference.engine import Request
 from fertzoo.inference.jobs import results_of, run_jobs
 from fertzoo.inference.progress import Progress
-from fertzoo.likelihoods.design import count_draws
-from fertzoo.results.fit import Fit
+from fertzoo.inference.sampling import density_of, run_of
+from fertzoo.model.build import holding_out
+from fertzoo.model.draws import count_draws
+from fertzoo.model.marginal import of_unit, pointwise
+from fertzoo.model.replicates import predictive_moments
+from fertzoo.results.fitting import Results
 
 MOST_REFITS = 30
 
 
-def scores(fits: Sequence[Fit], refit: bool = True, executor: Any = None) -> list[dict[str, Array]]:
+def scores(
+    fits: Sequence[Results], refit: bool = True, executor: Any = None
+) -> list[dict[str, Array]]:
     """Each fit's criteria, most of them by unit. They are computed once, and kept with the fit."""
     jobs = {fit: partial(_from_draws, fit) for fit in fits if not fit._scores}
     for fit, computed in results_of(run_jobs(jobs, "Scoring")).items():
@@ -63,18 +68,18 @@ def _log_mean_exp(values: Array) -> Array:
         return np.asarray(peak + np.log(np.exp(values - peak).mean(axis=0)))
 
 
-def _from_draws(fit: Fit) -> dict[str, Array]:
-    design, draws = fit._design, fit._draws
+def _from_draws(fit: Results) -> dict[str, Array]:
+    spec, draws = fit._spec, fit._draws
     count = count_draws(draws)
     efficiency = float(np.clip(np.nan_to_num(fit.diagnostics.ess_bulk / count, nan=1.0), 0.1, 1.0))
     parts, deviance = [], np.zeros(count)
-    for block in design.pointwise(draws):
+    for block in pointwise(spec, draws):
         loo, pareto_k = _psis(block, efficiency)
         parts.append([loo, pareto_k, _log_mean_exp(block), block.var(axis=0, ddof=1)])
         deviance -= 2 * block.sum(axis=1)
     loo, pareto_k, lppd, variance = np.hstack(parts)
     mean = {name: values.mean(axis=0, keepdims=True) for name, values in draws.items()}
-    at_mean = -2 * sum(block.sum() for block in design.pointwise(mean))
+    at_mean = -2 * sum(block.sum() for block in pointwise(spec, mean))
     return {
         "loo": loo,
         "pareto_k": pareto_k,
@@ -100,17 +105,17 @@ def _psis(block: Array, efficiency: float) -> tuple[Array, Array]:
     return loo, pareto_k
 
 
-def held_out(fit: Fit, unit: int, cores: int | None = None) -> tuple[float, bool]:
+def held_out(fit: Results, unit: int, cores: int | None = None) -> tuple[float, bool]:
     """A unit's log density under the same model fitted without it, and whether that converged."""
-    design = fit._design
-    density = density_of(design, fit._given_model).with_data(design.inputs(held_out=unit))
-    rng = np.random.default_rng([fit.settings["random_seed"], unit + 1])
-    run = draw(density, starts_of(design, density), Request(cores=cores), rng, Progress())
+    spec = fit._spec
+    density = density_of(spec, fit._given_model).with_data(holding_out(spec, unit))
+    seed = [fit.settings["random_seed"], unit + 1]
+    run = run_of(spec, density, Request(cores=cores), seed, Progress())
     draws = {
         **fit._draws,
         **{name: x.reshape(-1, *x.shape[2:]) for name, x in run.posterior.items()},
     }
-    without, within = (design.scorer(x)(slice(unit, unit + 1))[:, 0] for x in (draws, fit._draws))
+    without, within = (of_unit(spec, x, unit) for x in (draws, fit._draws))
     return _bridge(without, within), run.diagnostics.converged
 
 
@@ -131,10 +136,10 @@ def _bridge(without: Array, within: Array) -> float:
     return float(brentq(imbalance, both.min() - 50, both.max() + 50, maxiter=500))
 
 
-def _predictive_loss(fit: Fit) -> Array:
+def _predictive_loss(fit: Results) -> Array:
     """Squared error plus predictive variance, from each draw's exact moments."""
     loss = np.zeros(())
-    for counts, repeats, mean, variance in fit._design.predictions(fit._draws):
+    for counts, repeats, mean, variance in predictive_moments(fit._spec.main, fit._draws):
         loss += repeats @ (
             (mean.mean(axis=0) - counts) ** 2 + variance.mean(axis=0) + mean.var(axis=0)
         )

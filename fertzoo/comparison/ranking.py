@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from fertzoo._graphs import Array
 from fertzoo.comparison.criteria import scores
 from fertzoo.errors import InputError, warn
-from fertzoo.results.fit import Fit
+from fertzoo.results.fitting import Results
 from fertzoo.tables.checks import listing
 
 # Under this difference in elpd the standard error is unreliable, and the difference too small to
@@ -22,7 +22,10 @@ _NEGLIGIBLE = 4
 
 
 def compare(
-    fits: Fit | Mapping[Any, Fit] | Iterable[Fit], *, refit: bool = True, executor: Any = None
+    fits: Results | Mapping[Any, Results] | Iterable[Results],
+    *,
+    refit: bool = True,
+    executor: Any = None,
 ) -> pd.DataFrame:
     """Rank fits of the same rows by how well they predict data that they have not seen.
 
@@ -75,7 +78,9 @@ def compare(
     return table.sort_values("elpd_loo", ascending=False, kind="stable")
 
 
-def labelled_fits(fits: Fit | Mapping[Any, Fit] | Iterable[Fit]) -> dict[Hashable, Fit]:
+def labelled_fits(
+    fits: Results | Mapping[Any, Results] | Iterable[Results],
+) -> dict[Hashable, Results]:
     """The fits by label: the mapping's keys, or their names, numbered where they repeat."""
     items = list(
         fits.values()
@@ -84,24 +89,22 @@ def labelled_fits(fits: Fit | Mapping[Any, Fit] | Iterable[Fit]) -> dict[Hashabl
         if isinstance(fits, Iterable)
         else [fits]
     )
-    if not items or not all(isinstance(item, Fit) for item in items):
+    if not items or not all(isinstance(item, Results) for item in items):
         raise InputError("compare needs one or more fits, from fertzoo.fit or fertzoo.sample.")
     if isinstance(fits, Mapping):
         return dict(fits)
     seen: Counter[str] = Counter()
-    named: dict[Hashable, Fit] = {}
+    named: dict[Hashable, Results] = {}
     for fit in items:
         seen[fit.name] += 1
         named[fit.name if seen[fit.name] == 1 else f"{fit.name} ({seen[fit.name]})"] = fit
     return named
 
 
-def _check_same_rows(named: Mapping[Hashable, Fit]) -> None:
-    (first, ours), *others = ((name, fit._design) for name, fit in named.items())
+def _check_same_rows(named: Mapping[Hashable, Results]) -> None:
+    (first, ours), *others = ((name, fit._spec) for name, fit in named.items())
     for name, theirs in others:
-        if ours.kind != theirs.kind or not np.array_equal(
-            ours.outcomes, theirs.outcomes, equal_nan=True
-        ):
+        if not ours.scores_same_rows(theirs):
             raise InputError(
                 f"{first} and {name} were fitted to different rows, so their scores cannot be "
                 "compared. Fit both to the same table, with the same min_age and max_age."

@@ -74,6 +74,11 @@ class Curve:
         """The first line of the function's docstring."""
         return (inspect.getdoc(self.function) or "").partition("\n")[0]
 
+    @property
+    def quantities(self) -> dict[str, Parameter]:
+        """All that can be given a prior: the parameters and the helpers."""
+        return {**self.parameters, **self.helpers}
+
     @cached_property
     def _argument_names(self) -> list[str]:
         return list(inspect.signature(self.function).parameters)[1:]
@@ -93,9 +98,9 @@ class Curve:
         return super().__reduce_ex__(protocol) if self.family == "custom" else (get, (self.name,))
 
     def _repr_html_(self) -> str:
-        from fertzoo.plots.report import view
+        from fertzoo.curves.figures import view
 
-        return view("curve", self)
+        return view(self)
 
     def __repr__(self) -> str:
         return f"<Curve {self.name}({', '.join(self.parameters)})>"

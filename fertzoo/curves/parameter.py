@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import pytensor.tensor as pt
 
@@ -20,6 +20,21 @@ BOUNDS = {
 }
 
 
+class Link(NamedTuple):
+    """A function from a support to all the reals, its inverse, and the words that announce it."""
+
+    forward: Callable[[Tensor], Tensor]
+    inverse: Callable[[Tensor], Tensor]
+    words: str
+
+
+LINKS = {
+    "real": Link(lambda x: x, lambda x: x, ""),
+    "positive": Link(pt.log, pt.exp, "the log of "),
+    "unit": Link(lambda x: pt.log(x) - pt.log1p(-x), pt.sigmoid, "the logit of "),
+}
+
+
 @dataclass(frozen=True)
 class Parameter:
     """One parameter of a curve.
@@ -31,12 +46,14 @@ class Parameter:
             and the scales of the table (`p.table.mean_age`). It returns a `Prior`, or else a
             formula for the value; a formula of the table alone fixes the parameter.
         size: The length of a vector parameter.
+        can_be_zero: Whether it may be fixed at zero though it is positive, as an SD may.
     """
 
     meaning: str
     support: Support
     default: Callable[[Any], Prior | Tensor]
     size: int | None = None
+    can_be_zero: bool = False
 
     def __post_init__(self) -> None:
         check_choice("support", self.support, BOUNDS)

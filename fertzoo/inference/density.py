@@ -19,7 +19,7 @@ from fertzoo._graphs import Array, Tensor, blocks, evaluate
 from fertzoo.errors import InputError
 from fertzoo.inference.native.graph import Binder, compile_density, outline, shared_inputs, split
 from fertzoo.inference.native.machine import COMPILER_LOCK, Target
-from fertzoo.likelihoods.priors import Standardise
+from fertzoo.model.priors import Standardise
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,7 @@ class Density:
         n_global: How many of them are not random effects.
         program: The part that is shared with every model of the same structure.
         values: The value of each entry of `program.data`.
+        raw: Variables that are judged by another that restates them, each with that other.
     """
 
     model: pm.Model
@@ -63,9 +64,12 @@ class Density:
     n_global: int
     program: _Program
     values: dict[Tensor, Array]
+    raw: Sequence[tuple[str, str]] = ()
 
     @classmethod
-    def of(cls, model: pm.Model, effects: Sequence[str] = ()) -> Density:
+    def of(
+        cls, model: pm.Model, effects: Sequence[str] = (), raw: Sequence[tuple[str, str]] = ()
+    ) -> Density:
         """Compile a model, unless one of the same structure has been."""
         if discrete := [value.name for value in model.discrete_value_vars]:
             raise InputError(
@@ -84,7 +88,7 @@ class Density:
             program = _PROGRAMS[key]
         values = {slot: x.get_value() for slot, x in zip(program.data, data, strict=True)}
         n_global = sum(variable.name not in effects for variable in variables)
-        return cls(model, variables, n_global, program, values)
+        return cls(model, variables, n_global, program, values, raw)
 
     def with_data(self, data: Mapping[str, Array]) -> Density:
         """The same model on other data."""
@@ -153,9 +157,7 @@ def _structure(
     observed = [model.rvs_to_values[variable] for variable in model.observed_RVs]
     named = [*variables, *model.deterministics, *model.observed_RVs, *model.potentials]
     data = shared_inputs([*named, *observed])
-    graph = outline(
-        [*named, *observed], lambda op: getattr(op, "family", None) or name_op(op), data
-    )
+    graph = outline([*named, *observed], name_op, data)
     return (
         graph,
         tuple(variable.name for variable in [*named, *data]),

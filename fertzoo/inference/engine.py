@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +11,9 @@ from fertzoo._graphs import Array
 from fertzoo.errors import InputError
 from fertzoo.inference import modes, nuts
 from fertzoo.inference.density import Density
+from fertzoo.inference.diagnostics import MIN_ESS, Diagnostics
 from fertzoo.inference.nuts import Settings
 from fertzoo.inference.progress import Progress
-from fertzoo.results.diagnostics import MIN_ESS, Diagnostics
 
 _ATTEMPTS = (
     Settings(),
@@ -88,7 +89,10 @@ def draw(
         x = mixture.unwarp(target, z.reshape(-1, target.size), rng)
         posterior = density.unpack(x.reshape(z.shape))
         diagnostics = Diagnostics.of(
-            _to_judge(posterior), statistics["diverging"], len(mixture.weights), attempt
+            _to_judge(posterior, density.raw),
+            statistics["diverging"],
+            len(mixture.weights),
+            attempt,
         )
         runs.append(Run(posterior, statistics, diagnostics, settings))
         if diagnostics.converged:
@@ -99,9 +103,9 @@ def draw(
     return min(runs, key=lambda run: run.diagnostics.shortfall)
 
 
-def _to_judge(posterior: dict[str, Array]) -> dict[str, Array]:
+def _to_judge(posterior: dict[str, Array], raw: Sequence[tuple[str, str]]) -> dict[str, Array]:
     """A random effect is judged in the form that is reported, and a constant not at all."""
-    restated = {f"{name}_raw" for name in posterior}
+    restated = {name for name, reported in raw if reported in posterior}
     return {
         name: x for name, x in posterior.items() if name not in restated and np.ptp(x) != 0
     } or posterior

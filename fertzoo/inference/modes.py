@@ -11,7 +11,7 @@ from scipy.special import softmax
 from fertzoo._graphs import Array
 from fertzoo.errors import FitError
 from fertzoo.inference.native.machine import Target
-from fertzoo.inference.native.warp import Mixture
+from fertzoo.inference.warp import Mixture
 
 _Objective = Callable[[Array], tuple[float, Array]]
 

@@ -1,10 +1,11 @@
 """Figures. Each function returns its figure, and takes `ax=` if it has one axis."""
 
-from fertzoo.plots.classical import child_survival, least_squares, success
-from fertzoo.plots.panels import gallery, groups, ranking, trace
-from fertzoo.plots.ranks import calibration
+from fertzoo.classical.figures import child_survival, least_squares, success
+from fertzoo.curves.figures import gallery
+from fertzoo.plots.panels import groups, ranking, trace
 from fertzoo.plots.rates import curve, predictive, prior
-from fertzoo.plots.timing import chances, intervals, study_design
+from fertzoo.plots.timing import chances, intervals
+from fertzoo.simulate.figures import calibration, study_design
 
 __all__ = [
     "calibration",

@@ -11,7 +11,7 @@ from fertzoo.errors import check_choice
 from fertzoo.plots.panels import groups, has_curve, trace
 from fertzoo.plots.rates import curve, predictive, prior
 from fertzoo.plots.timing import chances, intervals
-from fertzoo.results.fit import Fit
+from fertzoo.results.fitting import Results
 
 _KINDS: dict[str, Callable[..., Figure]] = {
     "curve": curve,
@@ -24,7 +24,7 @@ _KINDS: dict[str, Callable[..., Figure]] = {
 }
 
 
-def plot_fit(fit: Fit, kind: str | None, **options: Any) -> Figure:
+def plot_fit(fit: Results, kind: str | None, **options: Any) -> Figure:
     """Draw one kind of figure; by default the one that says most about the fit."""
     if kind is None:
         pooled = fit.groups and not {"ax", "group", "new_group", "covariates"} & {*options}

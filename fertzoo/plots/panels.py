@@ -10,21 +10,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.stats import gaussian_kde
 
-from fertzoo import curves as zoo
+from fertzoo._style import ALARM, PALETTE, grid, title
 from fertzoo.comparison.ranking import compare, labelled_fits
-from fertzoo.curves.curve import Curve
-from fertzoo.errors import InputError, check_choice
-from fertzoo.likelihoods.events import SINGLE
-from fertzoo.likelihoods.examples import example_curves
-from fertzoo.likelihoods.schedule import ScheduleDesign
+from fertzoo.errors import NOT_CONVERGED, InputError, check_choice
 from fertzoo.plots.rates import curve, predictive, rate_label
-from fertzoo.plots.style import ALARM, PALETTE, grid, title
 from fertzoo.plots.timing import chances, intervals
-from fertzoo.results.fit import Fit
-from fertzoo.results.intervals import NOT_CONVERGED
+from fertzoo.results.fitting import Results
+from fertzoo.results.rates import as_observed
 
 
-def trace(fit: Fit) -> Figure:
+def trace(fit: Results) -> Figure:
     """Each parameter's density and path, by chain. Ticks mark divergences."""
     series = fit._series()
     figure, axes = grid(2 * len(series), 2, (3.9, 1.25), width_ratios=[1, 2])
@@ -49,7 +44,7 @@ def trace(fit: Fit) -> Figure:
 
 
 def ranking(
-    fits: Mapping[Any, Fit] | Iterable[Fit],
+    fits: Mapping[Any, Results] | Iterable[Results],
     *,
     by: str = "elpd_loo",
     top: int | None = None,
@@ -79,7 +74,7 @@ def ranking(
             ax.legend().remove()
         title(pair[0], f"{rank + 1}. {key}", fit.converged)
         title(pair[1], f"{by} = {score:,.1f}")
-    for column, label in enumerate([rate_label(fit._schedule), "Number of offspring"]):
+    for column, label in enumerate([rate_label(fit._spec), "Number of offspring"]):
         panels = axes[column::2]
         panels[0].set_ylim(0, 1.05 * max(ax.dataLim.ymax for ax in panels))
         panels[len(panels) // 2].set_ylabel(label.replace(" per unit", "\nper unit"))
@@ -91,31 +86,33 @@ def ranking(
     return figure
 
 
-def has_curve(fit: Fit) -> bool:
+def has_curve(fit: Results) -> bool:
     """Whether a curve was fitted, and not the timing of births alone."""
-    return isinstance(fit._design, ScheduleDesign) and fit._design.likelihood != SINGLE
+    return fit._spec.main.schedule is not None
 
 
-def _ranked_intervals(fits: Mapping[Any, Fit], scores: pd.Series, prob: float) -> Figure:
+def _ranked_intervals(fits: Mapping[Any, Results], scores: pd.Series, prob: float) -> Figure:
     figure, axes = grid(len(fits), 2, (4.2, 2.8), sharex=True, sharey=True)
     for rank, (ax, (key, fit)) in enumerate(zip(axes, fits.items(), strict=True), start=1):
-        (chances if fit._design.kind == "years" else intervals)(fit, ax=ax, prob=prob)
+        (chances if fit._spec.find("birth") else intervals)(fit, ax=ax, prob=prob)
         title(ax, f"{rank}. {key}, {scores.name} = {scores[key]:,.1f}", fit.converged)
     return figure
 
 
-def groups(fits: Fit | Mapping[Any, Fit], *, prob: float = 0.95) -> Figure:
+def groups(fits: Results | Mapping[Any, Results], *, prob: float = 0.95) -> Figure:
     """A small panel for each group of a pooled fit, or for each of several fits by their label."""
-    panels: dict[Any, tuple[Fit, dict[str, Any]]]
-    if isinstance(fits, Fit):
+    panels: dict[Any, tuple[Results, dict[str, Any]]]
+    if isinstance(fits, Results):
         panels = {group: (fits, {"group": group}) for group in fits.groups}
     else:
         panels = {key: (fit, {}) for key, fit in fits.items()}
     return small_curves(panels, prob)
 
 
-def small_curves(panels: Mapping[Any, tuple[Fit, dict[str, Any]]], prob: float = 0.95) -> Figure:
-    """A panel for each label, with its fit in its setting."""
+def small_curves(
+    panels: Mapping[Any, tuple[Results, dict[str, Any]]], prob: float = 0.95
+) -> Figure:
+    """A panel for each label, with its fit in its scenario."""
     if not 0 < len(panels) <= 64:
         raise InputError(
             f"This figure shows from 1 to 64 groups, and there are {len(panels)}. "
@@ -124,18 +121,16 @@ def small_curves(panels: Mapping[Any, tuple[Fit, dict[str, Any]]], prob: float =
     columns = 4 if len(panels) <= 24 else 6
     size = (min(3.6, 9.6 / len(panels)), 2.8) if len(panels) <= columns else (2.4, 1.8)
     figure, axes = grid(len(panels), columns, size, sharex=True, sharey=True)
-    for ax, (label, (fit, setting)) in zip(axes, panels.items(), strict=True):
-        curve(fit, ax=ax, prob=prob, **setting)
-        if "group" in setting:
-            typical = fit.rates(
-                ax.lines[0].get_xdata(), per="event" if fit._design.kind == "events" else "time"
-            )
+    for ax, (label, (fit, scenario)) in zip(axes, panels.items(), strict=True):
+        curve(fit, ax=ax, prob=prob, **scenario)
+        if "group" in scenario:
+            typical = fit.rates(ax.lines[0].get_xdata(), per=as_observed(fit._spec))
             ax.plot(typical["mean"], color=PALETTE[1], lw=1, ls="--", label="Typical group")
         ax.set(xlabel="", ylabel="")
         ax.legend().remove()
         title(ax, str(label), fit.converged)
     axes[0].set_ylim(0, 1.05 * max(ax.dataLim.ymax for ax in axes))
-    figure.supylabel(rate_label(fit._schedule), fontsize="medium")
+    figure.supylabel(rate_label(fit._spec), fontsize="medium")
     for ax in axes[-columns:]:
         ax.set_xlabel("Age")
     figure.legend(
@@ -145,19 +140,4 @@ def small_curves(panels: Mapping[Any, tuple[Fit, dict[str, Any]]], prob: float =
         frameon=False,
         fontsize="small",
     )
-    return figure
-
-
-def gallery(curves: Iterable[str | Curve] | None = None) -> Figure:
-    """A panel for each curve, by default of the whole zoo: a few of the shapes that it takes."""
-    chosen = [zoo.get(name) for name in (zoo.names() if curves is None else curves)]
-    figure, axes = grid(len(chosen), 4, (2.6, 1.7))
-    for entry, ax in zip(chosen, axes, strict=True):
-        ages, rates = example_curves(entry)
-        ax.set_prop_cycle(color=PALETTE)
-        ax.plot(ages, rates.T, lw=1.3)
-        ax.set(yticks=[], ylim=(0, 1.08))
-        title(ax, entry.name)
-    figure.supxlabel("Age", fontsize="medium")
-    figure.supylabel("Rate, scaled to its peak", fontsize="medium")
     return figure

@@ -12,22 +12,21 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fertzoo._graphs import Array
+from fertzoo._style import DATA, MODEL, RATE_LABEL, band, legend, one_axis, title
 from fertzoo.errors import InputError
 from fertzoo.inference.prior import prior_draws
-from fertzoo.likelihoods.design import count_draws, design_of, take
-from fertzoo.likelihoods.events import EventDesign
-from fertzoo.likelihoods.schedule import ScheduleDesign
-from fertzoo.plots.style import DATA, MODEL, RATE_LABEL, band, legend, one_axis, title
-from fertzoo.results.fit import Fit
-from fertzoo.results.intervals import bounds
+from fertzoo.model.kinds.factories import spec_of
+from fertzoo.model.spec import ModelSpec
+from fertzoo.model.terms.base import Scenario
+from fertzoo.results.credible import bounds
+from fertzoo.results.fitting import Results
+from fertzoo.results.rates import as_observed, births_of, counts_litters, rate_of, replicated_by_age
 
 
-def shown_ages(design: ScheduleDesign) -> Array:
+def shown_ages(spec: ModelSpec) -> Array:
     """The ages of a plot: those fitted, less a long birthless tail."""
-    low, high = design.age_range
-    return np.linspace(
-        low, min(high, design.scales["breeding_end"] + 2 * design.scales["sd_age"]), 241
-    )
+    low, high = spec.age_range
+    return np.linspace(low, min(high, spec.scales["breeding_end"] + 2 * spec.scales["sd_age"]), 241)
 
 
 def _middles(rows: pd.DataFrame) -> pd.Series:
@@ -52,48 +51,39 @@ def observed_rates(ax: Axes, rows: pd.DataFrame, ages: Array) -> float:
     return float(rates.max())
 
 
-def rate_label(design: ScheduleDesign) -> str:
+def rate_label(spec: ModelSpec) -> str:
     """What the observed rates of a table are."""
-    return "Young per birth event" if isinstance(design, EventDesign) else RATE_LABEL
+    return "Young per birth event" if counts_litters(spec) else RATE_LABEL
 
 
-def curve(fit: Fit, *, ax: Axes | None = None, prob: float = 0.95, **setting: Any) -> Figure:
+def curve(fit: Results, *, ax: Axes | None = None, prob: float = 0.95, **scenario: Any) -> Figure:
     """The fitted curve and its band, over the observed rates; for birth events, the litters.
 
     `covariates=`, `group=` and `new_group=` choose the curve as in `Fit.rates`. The observed rates
     are those of the group and the categories that are chosen.
     """
     figure, ax = one_axis(ax)
-    design = fit._schedule
-    ages, per = shown_ages(design), "event" if isinstance(design, EventDesign) else "time"
-    rates = fit.rates(ages, prob, per=per, **setting)
-    chosen = dict(setting.get("covariates") or {})
-    rows = {name: value for name, value in chosen.items() if name in design.categories}
-    if design.variation.group and setting.get("group") is not None:
-        rows[design.variation.group] = chosen[design.variation.group] = setting["group"]
-    observed_rates(ax, design.observed(rows), ages)
-    band(ax, rates, design.rate_label)
-    ax.set(xlabel="Age", ylabel=rate_label(design), ylim=(0, 1.15 * ax.dataLim.ymax))
+    spec, births = fit._spec, births_of(fit._spec)
+    ages = shown_ages(spec)
+    rates = fit.rates(ages, prob, per=as_observed(spec), **scenario)
+    chosen = dict(scenario.get("covariates") or {})
+    if fit._group_column and scenario.get("group") is not None:
+        chosen[fit._group_column] = scenario["group"]
+    observed_rates(ax, births.by_age(chosen), ages)
+    over_parents = spec.cv_unit == "parent" and not counts_litters(spec)
+    band(ax, rates, "Population mean" if over_parents else "Posterior mean")
+    ax.set(xlabel="Age", ylabel=rate_label(spec), ylim=(0, 1.15 * ax.dataLim.ymax))
     title(ax, ", ".join([fit.name, *(f"{name} {x}" for name, x in chosen.items())]), fit.converged)
     legend(ax)
     return figure
 
 
-def predictive(fit: Fit, *, ax: Axes | None = None, prob: float = 0.95) -> Figure:
+def predictive(fit: Results, *, ax: Axes | None = None, prob: float = 0.95) -> Figure:
     """The offspring counted at each age, against the counts that the fit would produce."""
     figure, ax = one_axis(ax)
-    design, draws = fit._schedule, fit._draws
-    some = take(
-        draws,
-        slice(
-            None,
-            None,
-            max(1, count_draws(draws) // int(np.clip(3e7 / len(design.table), 80, 1000))),
-        ),
-    )
-    counts = design.replicate(some, np.random.default_rng(fit.settings["random_seed"]))
-    shown = (design.observed()["age"] < shown_ages(design)[-1]).to_numpy()
-    rows, counts = design.observed()[shown], counts[:, shown]
+    rows, counts = replicated_by_age(fit._spec, fit._draws, fit._rng())
+    shown = (rows["age"] < shown_ages(fit._spec)[-1]).to_numpy()
+    rows, counts = rows[shown], counts[:, shown]
     lower, upper = bounds(counts, prob)
     label = f"{100 * prob:g}% predictive interval"
     ax.bar(
@@ -130,23 +120,23 @@ def predictive(fit: Fit, *, ax: Axes | None = None, prob: float = 0.95) -> Figur
 
 
 def prior(
-    source: Fit | pm.Model, *, ax: Axes | None = None, draws: int = 60, random_seed: int = 0
+    source: Results | pm.Model, *, ax: Axes | None = None, draws: int = 60, random_seed: int = 0
 ) -> Figure:
     """Curves drawn from the priors of a fit or of a model not yet sampled, with the observed rates."""
-    model, design = (
-        (source.model, source._design) if isinstance(source, Fit) else (source, design_of(source))
+    model, spec = (
+        (source.model, source._spec) if isinstance(source, Results) else (source, spec_of(source))
     )
-    if not isinstance(design, ScheduleDesign):
-        raise InputError(f"A model of {design.name} has no curve of rates by age.")
+    if not spec.find("n_offspring"):
+        raise InputError(f"A model of {spec.name} has no curve of rates by age.")
     figure, ax = one_axis(ax)
-    ages = shown_ages(design)
-    rate = design.litter_size if isinstance(design, EventDesign) else design.rate
-    rates = rate(prior_draws(model, list(design.parameters), draws, random_seed), ages)
+    ages = shown_ages(spec)
+    drawn = prior_draws(model, list(spec.parameters), draws, random_seed)
+    rates = rate_of(spec, drawn, Scenario(), as_observed(spec))(ages)
     lines = ax.plot(ages, rates.T, color=MODEL, alpha=0.3, lw=0.8)
     lines[0].set_label(f"{draws} draws from the prior")
-    highest = observed_rates(ax, design.observed(), ages)
+    highest = observed_rates(ax, births_of(spec).by_age(), ages)
     top = max(1.2 * highest, np.quantile(rates.max(axis=1), 0.85))
-    ax.set(xlabel="Age", ylabel=rate_label(design), ylim=(0, top))
-    title(ax, f"{design.name}, before the data", not isinstance(source, Fit) or source.converged)
+    ax.set(xlabel="Age", ylabel=rate_label(spec), ylim=(0, top))
+    title(ax, f"{spec.name}, before the data", not isinstance(source, Results) or source.converged)
     legend(ax)
     return figure

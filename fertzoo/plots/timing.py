@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,31 +10,28 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from fertzoo._style import DATA, MODEL, band, grid, legend, one_axis, title
 from fertzoo.errors import InputError
-from fertzoo.likelihoods.birth_probability import BirthProbabilityDesign
-from fertzoo.likelihoods.intervals import IntervalDesign
-from fertzoo.plots.style import DATA, MODEL, PALETTE, band, grid, legend, one_axis, title
-from fertzoo.results.fit import Fit
-from fertzoo.results.timing import kaplan_meier
-
-if TYPE_CHECKING:
-    from fertzoo.simulate.study_design import StudyDesign
+from fertzoo.results.fitting import Results
+from fertzoo.results.timing import intervals_of, kaplan_meier
 
 
-def intervals(fit: Fit, *, ax: Axes | None = None, prob: float = 0.95, **options: Any) -> Figure:
+def intervals(
+    fit: Results, *, ax: Axes | None = None, prob: float = 0.95, **options: Any
+) -> Figure:
     """The fitted birth intervals over the Kaplan-Meier curve.
 
     For calving histories it has two panels, and so takes no `ax`: the chance of a birth in each
     year, and the distribution of the interval. The options are those of `Fit.intervals`.
     """
-    if isinstance(fit._design, BirthProbabilityDesign):
+    if fit._spec.find("birth"):
         if ax is not None:
             raise InputError("This figure has two panels, so it takes no ax=.")
         return _yearly(fit, prob, options)
     table = fit.intervals(prob, **options)
-    spells = fit._as(IntervalDesign, "birth intervals").spells
+    spells = intervals_of(fit._spec).rows_in(options.get("covariates") or {})
     figure, ax = one_axis(ax)
-    observed = kaplan_meier(spells["ibi"], spells["closed"])
+    observed = kaplan_meier(spells["ibi"], spells["_closed"])
     ax.step(
         np.r_[0, observed.quantiles],
         np.r_[1, observed.probabilities],
@@ -43,7 +40,7 @@ def intervals(fit: Fit, *, ax: Axes | None = None, prob: float = 0.95, **options
         lw=1,
         label="Kaplan-Meier",
     )
-    if len(cut := spells["ibi"][~spells["closed"]]):
+    if len(cut := spells["ibi"][~spells["_closed"]]):
         ax.plot(cut, observed.evaluate(cut), "|", color=DATA, ms=5, mew=0.6, label="Censored")
     band(ax, table, "Fitted")
     ax.set(
@@ -52,7 +49,7 @@ def intervals(fit: Fit, *, ax: Axes | None = None, prob: float = 0.95, **options
         xlim=(0, table.index.max()),
         ylim=(0, 1.03),
     )
-    title(ax, f"{fit._as(IntervalDesign, 'birth intervals').waiting} wait", fit.converged)
+    title(ax, f"{fit._spec.setup.options['waiting']} wait", fit.converged)
     legend(ax)
     return figure
 
@@ -78,9 +75,9 @@ def _by_year(ax: Axes, table: pd.DataFrame, name: str) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def chances(fit: Fit, *, ax: Axes | None = None, prob: float = 0.95, **options: Any) -> Figure:
+def chances(fit: Results, *, ax: Axes | None = None, prob: float = 0.95, **options: Any) -> Figure:
     """For calving histories, the chance of a birth in each year after the last."""
-    fit._as(BirthProbabilityDesign, "yearly chance of a birth")
+    fit._spec.need("birth", "yearly chance of a birth")
     figure, ax = one_axis(ax)
     _by_year(ax, fit.intervals(prob, **options), "p")
     ax.set(xlabel="Years since the last birth", ylabel="Chance of a birth")
@@ -88,7 +85,7 @@ def chances(fit: Fit, *, ax: Axes | None = None, prob: float = 0.95, **options: 
     return figure
 
 
-def _yearly(fit: Fit, prob: float, options: dict[str, Any]) -> Figure:
+def _yearly(fit: Results, prob: float, options: dict[str, Any]) -> Figure:
     table = fit.intervals(prob, **options)
     figure, axes = grid(2, 2, (4.2, 3.2))
     chances(fit, ax=axes[0], prob=prob, **options)
@@ -106,25 +103,4 @@ def _yearly(fit: Fit, prob: float, options: dict[str, Any]) -> Figure:
         frameon=False,
         fontsize="small",
     )
-    return figure
-
-
-def study_design(study: StudyDesign) -> Figure:
-    """The bias and precision of the expected interval, along whichever option was varied most."""
-    table = study.table
-    names = {"years": "Years of study", "sighting": "Sighting probability", "n_females": "Females"}
-    along = max(names, key=lambda name: table[name].nunique())
-    others = [name for name in names if name != along]
-    figure, (left, right) = grid(2, 2, (4.2, 3.2))
-    for i, (values, rows) in enumerate(table.groupby(others)):
-        label = ", ".join(f"{name} {value:g}" for name, value in zip(others, values, strict=True))
-        for ax, measure in [(left, "bias"), (right, "width")]:
-            ax.plot(
-                rows[along], rows[measure], "o-", color=PALETTE[i % len(PALETTE)], ms=4, label=label
-            )
-    left.axhline(0, color=DATA, lw=0.6)
-    left.set(xlabel=names[along], ylabel="Bias, % of the true interval")
-    right.set(xlabel=names[along], ylabel="Width of the 95% interval, %", ylim=(0, None))
-    title(left, f"Simulated studies; the true interval is {study.truth:.2f} years")
-    legend(right)
     return figure

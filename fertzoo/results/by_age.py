@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fertzoo._graphs import Array
-from fertzoo.curves.intervals import gauss_legendre
+from fertzoo.curves.quadrature import gauss_legendre
 from fertzoo.errors import InputError, warn
-from fertzoo.likelihoods.design import Draws, count_draws
-from fertzoo.likelihoods.schedule import ScheduleDesign
+from fertzoo.model.draws import count_draws
+from fertzoo.model.prediction import groups_of
+from fertzoo.results import calving
 from fertzoo.results.graduation import follow_table
 from fertzoo.results.life_history import LifeHistory
 from fertzoo.results.posterior import Posterior
+from fertzoo.results.rates import MEANINGS, Rate, births_of, rate_of
 from fertzoo.results.survivorship import Survivorship
+from fertzoo.results.timing import timing_traits
 from fertzoo.results.traits import traits_of
 from fertzoo.tables.life_table import check_life_table
 
@@ -26,43 +28,13 @@ from fertzoo.tables.life_table import check_life_table
 class ByAge(Posterior):
     """Rates, traits and population growth."""
 
-    def _at(
-        self,
-        covariates: Mapping[str, Any] | None = None,
-        group: Any = None,
-        new_group: bool = False,
-        **others: Any,
-    ) -> Draws:
-        """The draws for one setting of the covariates and one group."""
-        if others:
-            raise InputError(
-                f"Unknown option {next(iter(others))!r}. Choose a setting with "
-                "covariates={'column': value}, group= or new_group=True."
-            )
-        if not covariates and group is None and not new_group:
-            return self._draws
-        design, draws = self._schedule, self._draws
-        if new_group and group is not None:
-            raise InputError("Ask for a group or for a new group, not for both.")
-        if new_group:
-            draws = design.variation.in_new_group(
-                design.curve, draws, design.scales, design.priors, self._rng()
-            )
-        elif group is not None:
-            draws = design.variation.in_group(design.curve, draws, group)
-        return (
-            design.variation.at(design.curve, draws, design.counted, covariates)
-            if covariates
-            else draws
-        )
-
     def rates(
         self,
         ages: ArrayLike | None = None,
         prob: float = 0.95,
         *,
         per: str = "time",
-        **setting: Any,
+        **scenario: Any,
     ) -> pd.DataFrame:
         """Offspring per parent per unit of time at exact ages, averaged over parents.
 
@@ -70,37 +42,36 @@ class ByAge(Posterior):
             ages: By default the middle of each interval in the table.
             prob: The probability within the interval.
             per: For birth events, `"event"` gives the mean litter instead. For seasons,
-                `"median_parent"` gives the rate of a parent whose own effect is zero.
-            **setting: `covariates={"rank": "high"}`, with those not named at their means;
+                `"median_parent"` gives the rate of the parent in the middle.
+            **scenario: `covariates={"rank": "high"}`, with those not named at their means;
+                a column with a random effect takes one of its levels there, and is otherwise at zero;
                 `group="Seoul"`; or `new_group=True`. By default the typical group.
         """
         index = self._ages(ages)
-        table = self._table(self._rate_draws(index.to_numpy(), per, **setting), index, prob)
-        table.attrs["shows"] = {
-            "time": "population mean, per unit of time",
-            "event": "mean litter",
-        }.get(per, "median parent")
+        table = self._table(self._rate_draws(index.to_numpy(), per, **scenario), index, prob)
+        table.attrs["shows"] = MEANINGS[per]
         return table
 
-    def graduate(self, width: float = 1.0, prob: float = 0.95, **setting: Any) -> pd.DataFrame:
+    def graduate(self, width: float = 1.0, prob: float = 0.95, **scenario: Any) -> pd.DataFrame:
         """The mean rate in each interval of age of this width: single years from five-year groups.
 
         For one population's births by age under the negative binomial, the curve is bent smoothly so
         that the new rates add up to each group's own. `rates` gives the curve without that bend.
         """
-        low, high = self._schedule.age_range
+        births, spec = births_of(self._spec), self._spec
+        low, high = spec.age_range
         if not (high - low) / 1e4 < width <= high - low:
             raise InputError(
                 f"width must be positive, and at most the range of ages, {high - low:g}."
             )
         starts, (nodes, weights) = np.arange(low, high - 1e-6 * width, width), gauss_legendre(6)
-        ages, design = (starts[:, None] + width * nodes).ravel(), self._schedule
-        rates = self._rate_draws(ages, **setting)
-        one_population = design.kind == "aggregate" and not design.table["_setting"].any()
-        if one_population and design.likelihood == "negative_binomial":
+        ages = (starts[:, None] + width * nodes).ravel()
+        rates = self._rate_draws(ages, **scenario)
+        one_population = spec.cv_unit == "row" and not births.terms
+        if one_population and spec.setup.likelihood == "negative_binomial":
             bend = (
                 np.tile(weights, len(starts)),
-                design.table,
+                spec.table,
                 self._draws["dispersion"],
                 self._rng(),
             )
@@ -109,15 +80,18 @@ class ByAge(Posterior):
             rates.reshape(len(rates), len(starts), -1) @ weights, pd.Index(starts, name="age"), prob
         )
 
-    def _rate_draws(self, ages: Array, per: str = "time", **setting: Any) -> Array:
-        return self._schedule.rate_per(per)(self._at(**setting), ages)
+    def _rate_draws(self, ages: Array, per: str = "time", **scenario: Any) -> Array:
+        return self._rate(per, **scenario)(ages)
+
+    def _rate(self, per: str = "time", **scenario: Any) -> Rate:
+        return rate_of(self._spec, self._draws, self._scenario(**scenario), per)
 
     def traits(self, prob: float = 0.95, **options: Any) -> pd.DataFrame:
         """The total fertility rate and the timing of reproduction, between min_age and max_age.
 
         The rows are `tfr`, `mean_age`, `sd_age`, `peak_age`, `peak_rate`, `age_05` and `age_95`
         (by which 5% and 95% of the TFR is reached), and `breeding_span` between those two. Birth
-        intervals add `expected_ibi` and `event_rate`. The options choose a setting, as for `rates`.
+        intervals add `expected_ibi` and `event_rate`. The options choose a scenario, as for `rates`.
 
         A fit of birth probability has `expected_ibi`, `fecundity_rate` and `mass` instead, with the
         options `normalise` and `female` of `intervals`.
@@ -127,18 +101,25 @@ class ByAge(Posterior):
 
     def trait_draws(self, **options: Any) -> pd.DataFrame:
         """The traits of each posterior draw, for sums of your own."""
-        design = self._design
-        if not isinstance(design, ScheduleDesign):
-            return _by_draw(design.own_traits(self._draws, **options))
+        spec = self._spec
+        if spec.find("birth"):
+            return _by_draw(self._calving_traits(**options))
         if self._saved and self._lacks_curve and not options:
             return self._saved.traits.copy()
-        draws = self._at(**options)
-        return _by_draw(
-            {
-                **traits_of(partial(design.rate, draws), *design.age_range),
-                **design.own_traits(draws),
-            }
+        by_age = (
+            traits_of(self._rate(**options), *spec.age_range) if spec.find("n_offspring") else {}
         )
+        return _by_draw({**by_age, **timing_traits(spec, self._draws, self._scenario(**options))})
+
+    def _calving_traits(
+        self, normalise: bool = True, female: str = "typical", **scenario: Any
+    ) -> dict[str, Array]:
+        chosen = self._scenario(**scenario)
+        distribution = calving.interval_distribution(self._spec, self._draws, chosen, female)
+        traits = calving.interval_traits(distribution, normalise)
+        for caution in calving.short_mass(self._spec, traits["mass"].mean()):
+            warn(caution)
+        return traits
 
     def difference(
         self,
@@ -147,18 +128,18 @@ class ByAge(Posterior):
         ages: ArrayLike | None = None,
         prob: float = 0.95,
     ) -> pd.DataFrame:
-        """The traits in one setting less those in another, or with `ages`, the rates.
+        """The traits in one scenario less those in another, or with `ages`, the rates.
 
-        Each setting maps covariates, and the column of groups, to values: `{"rank": "high"}`.
+        Each scenario maps covariates, and the column of groups, to values: `{"rank": "high"}`.
         `p_positive` is the probability that the difference is above zero.
         """
-        column = self._schedule.variation.group
+        column = self._group_column
         a, b = (
             {
-                "covariates": {name: x for name, x in setting.items() if name != column},
-                "group": setting.get(column or ""),
+                "covariates": {name: x for name, x in scenario.items() if name != column},
+                "group": scenario.get(column or ""),
             }
-            for setting in (first, second)
+            for scenario in (first, second)
         )
         if ages is None:
             traits = self.trait_draws(**a) - self.trait_draws(**b)
@@ -171,29 +152,33 @@ class ByAge(Posterior):
     @property
     def groups(self) -> list[Any]:
         """The labels of the pooled groups, if any."""
-        return (
-            list(self._design.variation.groups) if isinstance(self._design, ScheduleDesign) else []
-        )
+        groups = groups_of(self._spec)
+        return list(groups.levels) if groups else []
 
-    def _settings_by_column(self) -> dict[str, dict[Any, dict[str, Any]]]:
+    @property
+    def _group_column(self) -> str | None:
+        groups = groups_of(self._spec)
+        return groups.column if groups else None
+
+    def _scenarios_by_column(self) -> dict[str, dict[Any, dict[str, Any]]]:
         """For the groups and each covariate of up to 12 categories, the options that choose each."""
-        if not isinstance(design := self._design, ScheduleDesign):
-            return {}
-        settings: dict[str, dict[Any, dict[str, Any]]] = {
-            column: {value: {"covariates": {column: value}} for value in values}
-            for column, values in design.categories.items()
-            if len(values) <= 12
-        }
-        if design.variation.group:
-            settings[design.variation.group] = {group: {"group": group} for group in self.groups}
-        return settings
+        scenarios: dict[str, dict[Any, dict[str, Any]]] = {}
+        for outcome, term in self._spec.terms() if self._spec.find("n_offspring") else []:
+            for name in [] if term.random else term.reads:
+                if not pd.api.types.is_numeric_dtype(column := outcome.rows[name]):
+                    values = column.astype("category").cat.remove_unused_categories().cat.categories
+                    if len(values) <= 12:
+                        scenarios[name] = {value: {"covariates": {name: value}} for value in values}
+        if self._group_column:
+            scenarios[self._group_column] = {group: {"group": group} for group in self.groups}
+        return scenarios
 
     def _tfr_by_column(self) -> dict[str, pd.DataFrame]:
         return {
             column: pd.DataFrame(
-                {label: self.traits(**setting).loc["tfr"] for label, setting in settings.items()}
+                {label: self.traits(**scenario).loc["tfr"] for label, scenario in scenarios.items()}
             ).T.rename_axis(f"tfr by {column}")
-            for column, settings in self._settings_by_column().items()
+            for column, scenarios in self._scenarios_by_column().items()
         }
 
     def life_history(
@@ -202,7 +187,7 @@ class ByAge(Posterior):
         *,
         daughters: float = 0.5,
         step: float = 1.0,
-        **setting: Any,
+        **scenario: Any,
     ) -> LifeHistory:
         """Join the fertility to survival, for R0, r, λ, the stable population and the Leslie matrix.
 
@@ -211,25 +196,24 @@ class ByAge(Posterior):
                 `exposure`, whose uncertainty is then carried through.
             daughters: The share of the offspring that are female; 1 if only daughters were counted.
             step: The length of an age class.
-            **setting: Covariates and group, as for `rates`.
+            **scenario: Covariates and group, as for `rates`.
         """
-        design = self._schedule
+        spec, rate = self._spec, self._rate(**scenario)
         survivorship = Survivorship.of(
             check_life_table(survival), count_draws(self._draws), self._rng()
         )
-        if survivorship.end < design.scales["last_birth"] and not survivorship.closed:
+        if survivorship.end < spec.scales["last_birth"] and not survivorship.closed:
             raise InputError(
                 f"The life table ends too early: at age {survivorship.end:g}, with "
                 f"{survivorship.alive[:, -1].mean():.0%} still alive, but births go on to "
-                f"{design.scales['breeding_end']:.4g}. Extend it, or end it with lx = 0."
+                f"{spec.scales['breeding_end']:.4g}. Extend it, or end it with lx = 0."
             )
-        if survivorship.end < design.scales["last_birth"]:
+        if survivorship.end < spec.scales["last_birth"]:
             warn(
                 f"By the life table no one outlives age {survivorship.end:g}, so the births after "
                 "that count for nothing."
             )
-        rate = partial(design.rate, self._at(**setting))
-        return LifeHistory(rate, design.age_range, survivorship, daughters, step, self.converged)
+        return LifeHistory(rate, spec.age_range, survivorship, daughters, step, self.converged)
 
 
 def _by_draw(traits: Mapping[str, Array]) -> pd.DataFrame:

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fertzoo.errors import InputError
-from fertzoo.likelihoods.birth_probability import BirthProbabilityDesign
-from fertzoo.likelihoods.intervals import IntervalDesign
-from fertzoo.likelihoods.parents import ParentDesign
-from fertzoo.likelihoods.seasons import SeasonDesign
-from fertzoo.results.intervals import labelled
+from fertzoo.errors import InputError, check_choice
+from fertzoo.model import replicates
+from fertzoo.model.terms.age_shift import AgeShift
+from fertzoo.model.terms.random_effect import RandomEffect
+from fertzoo.results import calving
+from fertzoo.results.credible import labelled
 from fertzoo.results.posterior import Posterior
-from fertzoo.results.timing import waiting_times, yearly_chances
+from fertzoo.results.timing import intervals_of, waiting_times
 
 
 class ByParent(Posterior):
@@ -22,33 +23,52 @@ class ByParent(Posterior):
 
     def parent_effects(self, prob: float = 0.95) -> pd.DataFrame:
         """Each parent's factor on her rate of offspring or of births, or on her odds of a birth."""
-        design = self._as(ParentDesign, "individual parents")  # type: ignore[type-abstract]
-        factors = design.parent_effects(self._draws, self._rng())
-        if factors is None:
-            raise InputError(f"This {design.likelihood} model has no parent effects.")
-        return self._table(factors, design.units, prob)
+        spec = self._spec
+        if spec.cv_unit != "parent":
+            raise spec.lacks("individual parents")
+        for outcome in reversed(spec.outcomes):  # of birth events, the intervals come first
+            factors = replicates.parent_factors(spec, outcome, self._draws, self._rng())
+            if factors is not None:
+                return self._table(factors, spec.units, prob)
+        raise InputError(f"This {spec.setup.likelihood} model has no parent effects.")
+
+    def random_effects(self, column: str, prob: float = 0.95) -> pd.DataFrame:
+        """The effect of each level of a column, on the log scale or for calving on the logit.
+
+        An effect on another target is named as in the summary, such as `"peak_age:site"`.
+        """
+        effects = {x.stem: x for _, x in self._spec.terms() if isinstance(x, RandomEffect)}
+        if not effects:
+            raise InputError("This fit has no random effect of a column. See random_effects=.")
+        check_choice("random effect", column, effects)
+        term = effects[column]
+        return self._table(self._draws[term.effect], pd.Index(term.levels, name=term.column), prob)
 
     def parent_ages(self, prob: float = 0.95) -> pd.DataFrame:
         """Each parent's age at her first record: as `recorded`, and as estimated."""
-        design = self._as(ParentDesign, "individual parents")  # type: ignore[type-abstract]
-        recorded = design.table.groupby("_parent")["age"].first().to_numpy()
-        table = self._table(recorded + design.shift_draws(self._draws), design.units, prob)
+        spec = self._spec
+        if spec.cv_unit != "parent" or "age" not in spec.table:
+            raise spec.lacks("individual parents with ages")
+        recorded = spec.table.groupby("_parent")["age"].first().to_numpy()
+        shift = next((term for _, term in spec.terms() if isinstance(term, AgeShift)), None)
+        errors = shift.sign * shift.posterior(self._draws) if shift else np.zeros((1, 1))
+        table = self._table(recorded + errors, spec.units, prob)
         table.insert(0, "recorded", recorded)
         return table
 
     def true_counts(self, prob: float = 0.95) -> pd.DataFrame:
         """For each partly observed season, the young that were `seen`, and how many there were."""
-        design = self._as(SeasonDesign, "seasons")
-        rows = design.table[
-            design.table.get("observed_fraction", design.table["width"] * 0 + 1) < 1
-        ]
-        if rows.empty:
+        outcome = self._spec.main
+        if "seen" not in outcome.known:
+            raise self._spec.lacks("seasons")
+        if "seen" not in outcome.known_columns:
             raise InputError(
                 "Every season was fully observed, so the true counts are those in the table."
             )
+        rows = outcome.rows[outcome.data["seen"] < 1]
         parts = [
             self._table(block, pd.RangeIndex(block.shape[1]), prob)
-            for block in design.true_counts(self._draws, self._rng())
+            for block in replicates.true_counts(self._spec, outcome, self._draws, self._rng())
         ]
         table = pd.concat(parts).set_axis(pd.MultiIndex.from_frame(rows[["parent_id", "age"]]))
         table.insert(0, "seen", rows["n_offspring"].to_numpy())
@@ -63,31 +83,23 @@ class ByParent(Posterior):
         or `"average"`; `covariates={...}`; and `normalise=True` to make the probabilities sum to 1.
 
         For birth events and bare intervals it is the share of intervals that outlast each of
-        `times=`, with the Kaplan-Meier estimate as `observed`.
+        `times=`, with the Kaplan-Meier estimate as `observed`. It takes `covariates={...}` too.
         """
-        if isinstance(self._design, BirthProbabilityDesign):
-            return labelled(
-                yearly_chances(self._design, self._draws, prob, **options), prob, self.converged
-            )
-        design = self._as(IntervalDesign, "birth intervals")
-        return labelled(waiting_times(design, self._draws, prob, **options), prob, self.converged)
+        scenario = self._scenario(options.pop("covariates", None))
+        tabulate: Any = calving.yearly_probabilities if self._spec.find("birth") else waiting_times
+        table = tabulate(self._spec, self._draws, scenario, prob, **options)
+        return labelled(table, prob, self.converged)
 
     @property
     def naive_ibi(self) -> float:
         """The plain mean of the closed intervals, which is too short: long ones are seldom closed."""
-        if isinstance(self._design, BirthProbabilityDesign):
-            return float(self._design.table.query("birth == 1")["yspb"].mean())
-        return float(
-            self._as(IntervalDesign, "birth intervals").spells.query("closed")["ibi"].mean()
-        )
+        if self._spec.find("birth"):
+            return float(self._spec.table.query("birth == 1")["yspb"].mean())
+        return float(intervals_of(self._spec).rows.query("_closed")["ibi"].mean())
 
     def age_effect(self, ages: ArrayLike, prob: float = 0.95) -> pd.DataFrame:
         """For calving histories fitted with a curve, its factor on the odds of a birth."""
         index = self._ages(ages)
         return self._table(
-            self._as(BirthProbabilityDesign, "effect of age").age_effect(
-                self._draws, index.to_numpy()
-            ),
-            index,
-            prob,
+            calving.age_effect(self._spec, self._draws, index.to_numpy()), index, prob
         )

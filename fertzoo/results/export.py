@@ -9,8 +9,10 @@ import pymc as pm
 import xarray as xr
 
 from fertzoo._graphs import Array, evaluate
-from fertzoo.likelihoods.aggregate import AggregateDesign
-from fertzoo.likelihoods.design import Design, Draws, count_draws
+from fertzoo.model.draws import Draws, count_draws
+from fertzoo.model.marginal import pointwise
+from fertzoo.model.replicates import replicate
+from fertzoo.model.spec import ModelSpec
 
 _MOST_POINTWISE = 2e7  # numbers; a larger table's log likelihood is only ever held in blocks
 SAMPLE_DIMS = ("chain", "draw")
@@ -43,23 +45,24 @@ def data_groups(model: pm.Model) -> dict[str, xr.Dataset]:
 
 
 def predictive_groups(
-    design: Design, posterior: xr.Dataset, draws: Draws, seed: int
+    spec: ModelSpec, posterior: xr.Dataset, draws: Draws, seed: int
 ) -> dict[str, xr.Dataset]:
     """The pointwise log likelihood if it fits in memory, and for births by age, replicates."""
     coords = {
         **{dim: posterior[dim] for dim in SAMPLE_DIMS},
-        design.unit: np.array(design.units.tolist()),
+        spec.cv_unit: np.array(spec.units.tolist()),
     }
+    name = spec.focus if len(spec.outcomes) == 1 else "history"
 
     def by_unit(values: Array) -> xr.Dataset:
         shaped = values.reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
-        return xr.Dataset({design.outcome: (list(coords), shaped)}, coords)
+        return xr.Dataset({name: (list(coords), shaped)}, coords)
 
     groups = {}
-    if count_draws(draws) * len(design.units) <= _MOST_POINTWISE:
-        groups["log_likelihood"] = by_unit(np.hstack(list(design.pointwise(draws))))
-    if isinstance(design, AggregateDesign):
+    if count_draws(draws) * len(spec.units) <= _MOST_POINTWISE:
+        groups["log_likelihood"] = by_unit(np.hstack(list(pointwise(spec, draws))))
+    if spec.cv_unit == spec.main.dim:
         groups["posterior_predictive"] = by_unit(
-            design.simulate(draws, np.random.default_rng(seed))
+            replicate(spec, spec.main, draws, np.random.default_rng(seed))
         )
     return groups

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from fertzoo._graphs import Array
-from fertzoo.errors import InputError, check_choice
-from fertzoo.results.intervals import NOT_CONVERGED, interval_table
+from fertzoo.errors import NOT_CONVERGED, InputError, check_choice
+from fertzoo.results.credible import interval_table
 from fertzoo.results.survivorship import Survivorship
 from fertzoo.results.traits import age_grid, nodes_between, traits_of
 

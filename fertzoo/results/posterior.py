@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
+from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,18 +14,29 @@ import pymc as pm
 import xarray as xr
 from numpy.typing import ArrayLike
 
+import fertzoo
 from fertzoo import _compat
 from fertzoo._graphs import Array
 from fertzoo.errors import InputError
-from fertzoo.likelihoods.design import Design
-from fertzoo.likelihoods.schedule import ScheduleDesign
-from fertzoo.results.diagnostics import Diagnostics
+from fertzoo.inference.convergence import r_hat_and_ess
+from fertzoo.inference.diagnostics import Diagnostics
+from fertzoo.model import cautions
+from fertzoo.model.build import build_model
+from fertzoo.model.prediction import check_scenario
+from fertzoo.model.spec import ModelSpec
+from fertzoo.model.terms.base import Scenario
+from fertzoo.results import calving
+from fertzoo.results.credible import interval_table, labelled
 from fertzoo.results.export import data_groups, predictive_groups
-from fertzoo.results.intervals import interval_table, labelled
-from fertzoo.results.mixing import mixing
 from fertzoo.results.priors import describe_priors
+from fertzoo.results.rates import births_of
 
-D = TypeVar("D", bound=Design)
+_LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
+
+
+def library_versions() -> dict[str, str]:
+    """The versions that a result depends on."""
+    return {"fertzoo": fertzoo.__version__, **{name: version(name) for name in _LIBRARIES}}
 
 
 @dataclass(frozen=True)
@@ -50,9 +62,9 @@ class Saved:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior:
-    """The draws of a design. `Fit` describes the attributes."""
+    """The draws of a model. `Fit` describes the attributes."""
 
-    _design: Design
+    _spec: ModelSpec
     _posterior: xr.Dataset
     _statistics: xr.Dataset
     diagnostics: Diagnostics
@@ -65,7 +77,7 @@ class Posterior:
     @property
     def name(self) -> str:
         """The name of the curve, or of the model if it has none."""
-        return self._design.name
+        return self._spec.name
 
     @property
     def converged(self) -> bool:
@@ -75,13 +87,13 @@ class Posterior:
     @property
     def data(self) -> pd.DataFrame:
         """The rows that were fitted, in the standard columns."""
-        table = self._design.table
+        table = self._spec.table
         return table[[name for name in table if not str(name).startswith("_")]].copy()
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was done to the table, and what limits the answer."""
-        return self._design.remarks
+        return cautions.notes(self._spec)
 
     @cached_property
     def model(self) -> pm.Model:
@@ -91,16 +103,12 @@ class Posterior:
                 "This fit's model was edited by hand, and code is not saved. "
                 "Build it again to get it."
             )
-        return self._design.model() if self._given_model is None else self._given_model
+        return build_model(self._spec) if self._given_model is None else self._given_model
 
     @property
     def priors(self) -> pd.Series:
         """How each parameter gets its value, with the numbers that the table gave the defaults."""
-        described = (
-            self._saved.priors
-            if self._saved
-            else describe_priors(self.model, list(self._design.parameters))
-        )
+        described = self._saved.priors if self._saved else describe_priors(self._spec, self.model)
         return pd.Series(described, name="prior")
 
     @cached_property
@@ -112,9 +120,9 @@ class Posterior:
 
     def _groups(self) -> dict[str, xr.Dataset]:
         if self._saved:
-            return self._saved.groups
+            return self._with_todays_inputs(self._saved)
         predictive = predictive_groups(
-            self._design, self._posterior, self._draws, self.settings["random_seed"]
+            self._spec, self._posterior, self._draws, self.settings["random_seed"]
         )
         return {
             "posterior": self._posterior,
@@ -123,12 +131,23 @@ class Posterior:
             **data_groups(self.model),
         }
 
+    def _with_todays_inputs(self, saved: Saved) -> dict[str, xr.Dataset]:
+        """PyMC would redraw any variable that reads an input which the release that saved it lacked."""
+        if saved.edited or self._lacks_curve:
+            return saved.groups
+        return {**saved.groups, "constant_data": data_groups(self.model)["constant_data"]}
+
     @property
     def _lacks_curve(self) -> bool:
-        return getattr(getattr(self._design, "curve", None), "family", None) == "missing"
+        curve = self._spec.setup.curve
+        return curve is not None and curve.family == "missing"
 
     def _cautions(self) -> list[str]:
-        return self._design.cautions(self._draws)
+        found = cautions.cautions(self._spec, self._draws)
+        if self._spec.find("birth"):
+            distribution = calving.interval_distribution(self._spec, self._draws, Scenario())
+            found += calving.short_mass(self._spec, distribution.sum(axis=1).mean())
+        return found
 
     @cached_property
     def _draws(self) -> dict[str, Array]:
@@ -137,14 +156,23 @@ class Posterior:
         }
         return {**{name: np.array([value]) for name, value in self.fixed.items()}, **sampled}
 
-    def _as(self, kind: type[D], needed: str) -> D:
-        if not isinstance(self._design, kind):
-            raise InputError(f"This fit, to a table of {self._design.kind}, has no {needed}.")
-        return self._design
-
-    @property
-    def _schedule(self) -> ScheduleDesign:
-        return self._as(ScheduleDesign, "curve of rates by age")  # type: ignore[type-abstract]
+    def _scenario(
+        self,
+        covariates: Mapping[str, Any] | None = None,
+        group: Any = None,
+        new_group: bool = False,
+        **others: Any,
+    ) -> Scenario:
+        """What the user's options ask a prediction to be for."""
+        if others:
+            raise InputError(
+                f"Unknown option {next(iter(others))!r}. Choose a scenario with "
+                "covariates={'column': value}, group= or new_group=True."
+            )
+        seed = self.settings["random_seed"]
+        return check_scenario(
+            self._spec, Scenario(dict(covariates or {}), group, new_group, seed=seed)
+        )
 
     def _rng(self) -> np.random.Generator:
         """Whatever is drawn after sampling comes out the same every time."""
@@ -159,15 +187,15 @@ class Posterior:
         draws = np.stack([x.ravel() for x in series.values()], axis=1)
         table = self._table(draws, pd.Index(list(series), name="parameter"), prob)
         table.insert(1, "sd", draws.std(axis=0, ddof=1))
-        r_hat, ess_bulk, _ = mixing(np.stack(list(series.values()), axis=-1))
+        r_hat, ess_bulk, _ = r_hat_and_ess(np.stack(list(series.values()), axis=-1))
         return labelled(table.assign(ess_bulk=ess_bulk, r_hat=r_hat), prob, self.converged)
 
     def _series(self) -> dict[str, Array]:
         """The reported parameters as chains by draws, with vectors taken apart."""
-        known = {*self._design.reported, *self._design.internal}
+        known = {*self._spec.reported, *self._spec.internal}
         added = [str(name) for name in self._posterior if name not in known]
         series = {}
-        for name in [*self._design.reported, *added]:
+        for name in [*self._spec.reported, *added]:
             if name in self._posterior:
                 values = self._posterior[name]
                 for index in np.ndindex(values.shape[2:]):
@@ -182,7 +210,7 @@ class Posterior:
 
     def _ages(self, ages: ArrayLike | None) -> pd.Index:
         if ages is None:
-            rows = self._schedule.observed()
+            rows = births_of(self._spec).by_age()
             ages = rows["age"] + rows["width"] / 2
         values = np.atleast_1d(np.asarray(ages, dtype=float))
         if values.ndim != 1 or not len(values) or not np.isfinite(values).all():

@@ -7,12 +7,17 @@ import pymc as pm
 from pytensor.graph.traversal import ancestors
 
 from fertzoo._graphs import Tensor, evaluate, tensor
+from fertzoo.curves.defaults import Resolver, TableScales
 from fertzoo.curves.prior import short
+from fertzoo.model.priors import within_support
+from fertzoo.model.spec import ModelSpec
 
 
-def describe_priors(model: pm.Model, parameters: list[str]) -> dict[str, str]:
+def describe_priors(spec: ModelSpec, model: pm.Model) -> dict[str, str]:
     """How each parameter, and each other variable with a prior, gets its value."""
     random = [*model.free_RVs, *model.deterministics]
+    declared, raw = spec.declared, dict(spec.latent.raw)
+    p = Resolver(declared, TableScales(spec.scales), spec.priors, lambda p, name, x: model[name])
 
     def source(value: Tensor, own: Tensor = None) -> str:
         others = [x for x in random if x is not own]
@@ -25,14 +30,16 @@ def describe_priors(model: pm.Model, parameters: list[str]) -> dict[str, str]:
 
     described = {}
     for name in dict.fromkeys(
-        [*parameters, *(x.name for x in model.free_RVs if not x.name.endswith("_raw"))]
+        [*spec.parameters, *(x.name for x in model.free_RVs if x.name not in raw)]
     ):
         variable = model[name]
         if variable not in model.free_RVs:
             described[name] = (
                 source(variable, variable) if variable in random else f"fixed at {source(variable)}"
             )
-        elif prior := getattr(variable.tag, "prior", None):
+        elif name in declared:
+            rule = spec.priors[name] if name in spec.priors else declared[name].default(p)
+            prior, _ = within_support(rule, declared[name])
             arguments = ", ".join(
                 f"{key}={source(tensor(value))}" for key, value in prior.arguments.items()
             )

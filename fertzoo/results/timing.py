@@ -1,4 +1,4 @@
-"""Tables of the time between births, fitted and observed."""
+"""The time between births, where it is continuous."""
 
 from __future__ import annotations
 
@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fertzoo._graphs import Array
-from fertzoo.likelihoods.birth_probability import BirthProbabilityDesign, first_success
-from fertzoo.likelihoods.design import Draws
-from fertzoo.likelihoods.intervals import IntervalDesign
-from fertzoo.results.intervals import interval_table
+from fertzoo._graphs import Array, compute
+from fertzoo.model.draws import Draws
+from fertzoo.model.outcome import Outcome
+from fertzoo.model.prediction import Arrays, NewParents, moments
+from fertzoo.model.spec import ModelSpec
+from fertzoo.model.terms.base import Scenario
+from fertzoo.results.credible import interval_table
 
 
 def kaplan_meier(lengths: ArrayLike, ended: ArrayLike) -> Any:
@@ -24,40 +26,55 @@ def kaplan_meier(lengths: ArrayLike, ended: ArrayLike) -> Any:
     ).sf
 
 
+def intervals_of(spec: ModelSpec) -> Outcome:
+    """The outcome that holds the birth intervals."""
+    return spec.need("ibi", "birth intervals")
+
+
+def event_rate(spec: ModelSpec, draws: Draws, scenario: Scenario) -> Array:
+    """Births per unit of time, averaged over parents, as a column of draws."""
+    outcome = intervals_of(spec)
+    parents = NewParents.of(spec, outcome, draws, scenario)
+    return parents.average(lambda arguments: 1 / moments(outcome.family, arguments)[0])
+
+
+def timing_traits(spec: ModelSpec, draws: Draws, scenario: Scenario) -> dict[str, Array]:
+    """Those of the intervals and first births that the model has."""
+    traits = {}
+    if intervals := spec.find("ibi"):
+        traits["expected_ibi"] = NewParents.of(spec, intervals, draws, scenario).mean()
+        traits["event_rate"] = event_rate(spec, draws, scenario)
+    if first := spec.find("first_age"):
+        traits["age_at_first_birth"] = NewParents.of(spec, first, draws, scenario).mean()
+    return {name: column[:, 0] for name, column in traits.items()}
+
+
+def still_waiting(spec: ModelSpec, draws: Draws, scenario: Scenario, times: Array) -> Array:
+    """The share of intervals that outlast each time, as draws by times.
+
+    A parent who breeds quickly contributes more intervals, and is weighted so.
+    """
+    family = intervals_of(spec).family
+    parents = NewParents.of(spec, intervals_of(spec), draws, scenario)
+
+    def pace(arguments: Arrays) -> Array:
+        return 1 / moments(family, arguments)[0]
+
+    def waiting(arguments: Arrays) -> Array:
+        return np.asarray(
+            pace(arguments) * np.exp(compute(family.log_survival, times, **arguments))
+        )
+
+    return np.asarray(parents.average(waiting, order=9) / parents.average(pace, order=9))
+
+
 def waiting_times(
-    design: IntervalDesign, draws: Draws, prob: float, times: ArrayLike | None = None
+    spec: ModelSpec, draws: Draws, scenario: Scenario, prob: float, times: ArrayLike | None = None
 ) -> pd.DataFrame:
-    """The share of intervals that outlast each time."""
-    spells = design.spells
-    at = (
-        np.linspace(0, spells["ibi"][spells["closed"]].max(), 101)
-        if times is None
-        else np.atleast_1d(np.asarray(times, float))
-    )
-    table = interval_table(design.still_waiting(draws, at), pd.Index(at, name="time"), prob)
-    return table.assign(observed=kaplan_meier(spells["ibi"], spells["closed"]).evaluate(at))
-
-
-def yearly_chances(
-    design: BirthProbabilityDesign,
-    draws: Draws,
-    prob: float,
-    normalise: bool = False,
-    **setting: Any,
-) -> pd.DataFrame:
-    """The chance of a birth, and of an interval that ends, in each year since the last birth."""
-    distribution = design.interval_distribution(draws, **setting)
-    chances = distribution / np.maximum(1 - distribution.cumsum(axis=1) + distribution, 1e-300)
-    years = pd.RangeIndex(1, design.horizon + 1, name="t")
-    counts = design.table.groupby("yspb")["birth"].agg(["mean", "size"]).reindex(years)
-    observed = first_success(counts["mean"].fillna(0).to_numpy())
-
-    def columns(name: str, values: Array, seen: Any) -> pd.DataFrame:
-        table = interval_table(values, years, prob).assign(observed=seen).add_prefix(f"{name}_")
-        return table.rename(columns={f"{name}_mean": name})
-
-    if normalise:
-        distribution = distribution / distribution.sum(axis=1, keepdims=True)
-        observed = observed / observed.sum()
-    parts = [columns("p", chances, counts["mean"]), columns("probability", distribution, observed)]
-    return pd.concat(parts, axis=1).assign(n=counts["size"].fillna(0).astype(int))
+    """The share of intervals that outlast each time, fitted and observed."""
+    rows = intervals_of(spec).rows_in(scenario.covariates)
+    longest = intervals_of(spec).rows.query("_closed")["ibi"].max()
+    at = np.linspace(0, longest, 101) if times is None else np.atleast_1d(np.asarray(times, float))
+    fitted = still_waiting(spec, draws, scenario, at)
+    table = interval_table(fitted, pd.Index(at, name="time"), prob)
+    return table.assign(observed=kaplan_meier(rows["ibi"], rows["_closed"]).evaluate(at))

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fertzoo._graphs import Array
-from fertzoo.curves.intervals import gauss_legendre
+from fertzoo.curves.quadrature import gauss_legendre
 
 _CELLS = 160
 

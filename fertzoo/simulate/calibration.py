@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -13,14 +14,19 @@ from scipy import special, stats
 from fertzoo.curves.curve import Curve
 from fertzoo.errors import InputError
 from fertzoo.inference.engine import Request
-from fertzoo.inference.fitting import fit_design, resolve_seed
 from fertzoo.inference.jobs import results_of, run_jobs
 from fertzoo.inference.prior import prior_draws
 from fertzoo.inference.progress import Progress
-from fertzoo.likelihoods.birth_probability import interval_traits
-from fertzoo.likelihoods.design import Design, Draws, take
-from fertzoo.likelihoods.factories import design_for
-from fertzoo.likelihoods.schedule import ScheduleDesign
+from fertzoo.inference.sampling import resolve_seed
+from fertzoo.model.build import build_model
+from fertzoo.model.draws import Draws, take
+from fertzoo.model.kinds.factories import spec_for
+from fertzoo.model.spec import ModelSpec
+from fertzoo.model.terms.base import Scenario
+from fertzoo.results.calving import interval_distribution, interval_traits
+from fertzoo.results.fitting import fit_spec
+from fertzoo.results.rates import births_of, rate_of
+from fertzoo.results.timing import timing_traits
 from fertzoo.results.traits import traits_of
 from fertzoo.simulate import calving, counts, individuals
 
@@ -58,7 +64,7 @@ class Calibration:
 
     def plot(self) -> Figure:
         """Histograms of the ranks; see `fertzoo.plots.calibration`."""
-        from fertzoo.plots import calibration
+        from fertzoo.simulate.figures import calibration
 
         return calibration(self)
 
@@ -87,15 +93,18 @@ def calibrate(
     """
     if {"covariates", "group"} & {*options}:
         raise InputError("calibrate does not simulate covariates or groups. Leave them out.")
-    design, seed = design_for(data, curve, **options), resolve_seed(random_seed)
-    truths = prior_draws(design.model(), list(design.parameters), 3 * runs, seed)
+    spec, seed = spec_for(data, curve, **options), resolve_seed(random_seed)
+    simulated = {"(1|female)", "(1|year)"} if spec.find("birth") else set()
+    if extra := {term.label for term in spec.added} - simulated:
+        raise InputError(f"calibrate does not simulate {extra.pop()} for this table. Leave it out.")
+    truths = prior_draws(build_model(spec), list(spec.parameters), 3 * runs, seed)
     results: list[pd.DataFrame | None] = []
     while (wanted := runs - sum(x is not None for x in results)) and len(
         results
     ) + wanted <= 3 * runs:
         numbers = range(len(results), len(results) + wanted)
         jobs = {
-            i: partial(_one_run, design, take(truths, slice(i, i + 1)), options, [seed, i])
+            i: partial(_one_run, spec, take(truths, slice(i, i + 1)), options, [seed, i])
             for i in numbers
         }
         results += results_of(run_jobs(jobs, "Calibrating", executor)).values()
@@ -111,21 +120,21 @@ def calibrate(
 
 
 def _one_run(
-    template: Design, truth: Draws, options: dict[str, Any], seed: list[int]
+    template: ModelSpec, truth: Draws, options: dict[str, Any], seed: list[int]
 ) -> pd.DataFrame | None:
     rng = np.random.default_rng(seed)
-    table, curve, same = _like(template, {name: x[0] for name, x in truth.items()}, rng)
+    like = _SIMULATORS[template.setup.kind]
+    table, same = like(template, {name: x[0] for name, x in truth.items()}, rng)
     try:
-        design = replace(
-            design_for(table, curve, **{**options, **same, "columns": None}), scales=template.scales
-        )
+        spec = spec_for(table, template.setup.curve, **{**options, **same, "columns": None})
     except InputError:
         return None
-    if list(design.parameters) != list(template.parameters):
+    if list(spec.parameters) != list(template.parameters):
         return None
-    fit = fit_design(design, _SHORT_RUN, int(rng.integers(2**31)), Progress())
-    free = [name for name in design.parameters if name not in fit.fixed]
-    true, drawn = (_quantities(design, free, x) for x in (truth, fit._draws))
+    spec = replace(spec, setup=replace(spec.setup, scales=template.scales))
+    fit = fit_spec(spec, _SHORT_RUN, int(rng.integers(2**31)), Progress())
+    free = [name for name in spec.parameters if name not in fit.fixed]
+    true, drawn = (_quantities(spec, free, x) for x in (truth, fit._draws))
     below = drawn < true.iloc[0]
     return pd.DataFrame(
         {
@@ -135,88 +144,90 @@ def _one_run(
     )
 
 
-def _quantities(design: Any, names: list[str], draws: Draws) -> pd.DataFrame:
+def _quantities(spec: ModelSpec, names: list[str], draws: Draws) -> pd.DataFrame:
     """The scalar parameters, and the trait that matters most."""
     quantities = {name: draws[name] for name in names if draws[name].ndim == 1}
-    if isinstance(design, ScheduleDesign):
-        return pd.DataFrame(
-            {**quantities, "tfr": traits_of(partial(design.rate, draws), *design.age_range)["tfr"]}
-        )
-    if design.kind == "years":
-        traits = interval_traits(design.interval_distribution(draws), normalise=True)
+    if spec.find("n_offspring"):
+        traits = traits_of(rate_of(spec, draws, Scenario()), *spec.age_range)
+    elif spec.find("birth"):
+        traits = interval_traits(interval_distribution(spec, draws, Scenario()), normalise=True)
     else:
-        traits = design.own_traits(draws)
-    return pd.DataFrame({**quantities, "expected_ibi": traits["expected_ibi"]})
+        traits = timing_traits(spec, draws, Scenario())
+    trait = "tfr" if "tfr" in traits else "expected_ibi"
+    return pd.DataFrame({**quantities, trait: traits[trait]})
 
 
-def _like(
-    design: Any, truth: dict[str, Any], rng: np.random.Generator
-) -> tuple[pd.DataFrame, Curve | None, dict[str, Any]]:
-    """A table like the design's from the simulators, and the curve and options that fit it alike."""
-    rows, count = design.table, len(design.units)
-    if design.kind == "years":
-        return (
-            _histories_like(design, truth, rng),
-            None,
-            {"horizon": design.horizon, "min_interval": 1},
-        )
-    timing = (
-        {"waiting": design.waiting, "gestation": design.gestation}
-        if hasattr(design, "waiting")
-        else {}
-    )
-    if design.kind == "intervals":
-        if "interval_sd" in design.parameters:
-            raise InputError(
-                "calibrate simulates bare intervals as independent. "
-                "Leave out the column 'parent_id'."
-            )
-        censoring = rows["censored"].sum() / rows["ibi"].sum()
-        return (
-            individuals.intervals(count, **truth, **timing, censoring=censoring, random_seed=rng),
-            None,
-            timing,
-        )
-    curve = design.curve
+# Each of these gives a table like the model's from the simulators, and the options that fit it alike.
+Truth = dict[str, Any]
+Simulated = tuple[pd.DataFrame, dict[str, Any]]
+
+
+def _curve_and_options(spec: ModelSpec, truth: Truth) -> tuple[Curve, Truth, dict[str, Any]]:
+    """The curve, its parameters, which are taken out of the truth, and the options."""
+    curve, (low, high) = births_of(spec).curve, spec.age_range
     shape = {name: truth.pop(name) for name in curve.parameters}
-    low, high = design.age_range
-    same = {"min_age": low, "max_age": high, "likelihood": design.likelihood, **timing}
-    if design.kind == "aggregate":
-        table = counts.aggregate(
-            curve,
-            shape,
-            rows["age"],
-            rows["n_parents"],
-            width=rows["width"],
-            likelihood=design.likelihood,
-            season=design.season,
-            **truth,
-            random_seed=rng,
-        )
-        return table, curve, {**same, "exposure": "time"}
-    if design.kind == "seasons" and design.season != 1:
-        raise InputError("calibrate simulates seasons of length 1. Give the ages in seasons.")
-    followed = (rows.groupby("_parent")["age"].max().fillna(low) - low).mean() + 0.5
-    simulate = (
-        individuals.seasons
-        if design.kind == "seasons"
-        else partial(individuals.events, first_birth_rate=1 / followed)
+    return curve, shape, {"min_age": low, "max_age": high, "likelihood": spec.setup.likelihood}
+
+
+def _followed(spec: ModelSpec) -> float:
+    low = spec.age_range[0]
+    return float((spec.table.groupby("_parent")["age"].max().fillna(low) - low).mean() + 0.5)
+
+
+def _aggregate_like(spec: ModelSpec, truth: Truth, rng: np.random.Generator) -> Simulated:
+    (curve, shape, same), rows = _curve_and_options(spec, truth), spec.table
+    own = {"likelihood": same["likelihood"], "season": spec.main.season, "width": rows["width"]}
+    table = counts.aggregate(
+        curve, shape, rows["age"], rows["n_parents"], **own, **truth, random_seed=rng
     )
-    table = simulate(curve, shape, count, **same, **truth, mortality=1 / followed, random_seed=rng)
-    if design.kind == "events" and "first_birth_rate" not in truth:
-        table = table.drop(columns="first")
-    return table, curve if curve.parameters else None, same
+    return table, {**same, "exposure": "time"}
 
 
-def _histories_like(design: Any, truth: dict[str, Any], rng: np.random.Generator) -> pd.DataFrame:
-    if design.curve is not None:
+def _seasons_like(spec: ModelSpec, truth: Truth, rng: np.random.Generator) -> Simulated:
+    if spec.main.season != 1:
+        raise InputError("calibrate simulates seasons of length 1. Give the ages in seasons.")
+    curve, shape, same = _curve_and_options(spec, truth)
+    truth["mortality"] = 1 / _followed(spec)
+    return individuals.seasons(
+        curve, shape, len(spec.units), **same, **truth, random_seed=rng
+    ), same
+
+
+def _events_like(spec: ModelSpec, truth: Truth, rng: np.random.Generator) -> Simulated:
+    curve, shape, same = _curve_and_options(spec, truth)
+    same |= spec.setup.options
+    rates: Truth = dict.fromkeys(["first_birth_rate", "mortality"], 1 / _followed(spec)) | truth
+    table = individuals.events(curve, shape, len(spec.units), **same, **rates, random_seed=rng)
+    return table if "first_birth_rate" in truth else table.drop(columns="first"), same
+
+
+def _intervals_like(spec: ModelSpec, truth: Truth, rng: np.random.Generator) -> Simulated:
+    if "interval_sd" in spec.parameters:
+        raise InputError(
+            "calibrate simulates bare intervals as independent. Leave out the column 'parent_id'."
+        )
+    rows, same = spec.table, dict(spec.setup.options)
+    truth["censoring"] = rows["censored"].sum() / rows["ibi"].sum()
+    return individuals.intervals(len(spec.units), **truth, **same, random_seed=rng), same
+
+
+def _histories_like(spec: ModelSpec, truth: Truth, rng: np.random.Generator) -> Simulated:
+    if spec.setup.curve is not None:
         raise InputError(
             "calibrate does not simulate an effect of age on calving. Leave out the curve."
         )
-    t = np.arange(1, design.horizon + 1)
-    chances = special.expit(truth.pop("intercept") + truth.pop("b1") * t + truth.pop("b2") * t**2)
-    years = int(np.ptp(design.table["year"])) + 2
-    seen = dict(sighting=1, heterogeneity=0, burn_in=0)
-    return calving.calving_histories(
-        len(design.units), years, probabilities=chances, **seen, **truth, random_seed=rng
-    )
+    t = np.arange(1, spec.setup.options["horizon"] + 1)
+    logit = truth.pop("intercept") + truth.pop("b1") * t + truth.pop("b2") * t**2
+    truth |= dict(probabilities=special.expit(logit), sighting=1, heterogeneity=0, burn_in=0)
+    years = int(np.ptp(spec.table["year"])) + 2
+    table = calving.calving_histories(len(spec.units), years, **truth, random_seed=rng)
+    return table, {"horizon": len(t), "min_interval": 1}
+
+
+_SIMULATORS: dict[str, Callable[[ModelSpec, Truth, np.random.Generator], Simulated]] = {
+    "aggregate": _aggregate_like,
+    "seasons": _seasons_like,
+    "events": _events_like,
+    "intervals": _intervals_like,
+    "years": _histories_like,
+}

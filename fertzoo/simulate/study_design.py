@@ -12,14 +12,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fertzoo.classical.intervals import expected_ibi
+from fertzoo.classical.ibi import expected_ibi
 from fertzoo.errors import InputError
 from fertzoo.inference.engine import Request
-from fertzoo.inference.fitting import fit_design
 from fertzoo.inference.jobs import results_of, run_jobs
 from fertzoo.inference.progress import Progress
-from fertzoo.likelihoods.birth_probability import interval_traits
-from fertzoo.likelihoods.birth_probability_factory import birth_probability_design
+from fertzoo.model.kinds.calving import calving_spec
+from fertzoo.model.terms.base import Scenario
+from fertzoo.results.calving import interval_distribution, interval_traits
+from fertzoo.results.fitting import fit_spec
 from fertzoo.simulate.calving import DOLPHINS, calving_histories
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ class StudyDesign:
 
     def plot(self, **options: Any) -> Figure:
         """Bias and precision; see `fertzoo.plots.study_design`."""
-        from fertzoo.plots import study_design
+        from fertzoo.simulate.figures import study_design
 
         return study_design(self, **options)
 
@@ -110,11 +111,11 @@ def design_study(
 def _one_study(simulate: Any, min_interval: int, seed: int) -> list[float]:
     histories = simulate(random_seed=seed)
     try:
-        design = birth_probability_design(histories, random_effects=(), min_interval=min_interval)
+        spec = calving_spec(histories, random_effects=(), min_interval=min_interval)
     except InputError:  # a small study may close no interval at all
         return [np.nan] * 4
-    fit = fit_design(design, Request(cores=1), seed, Progress())
-    draws = interval_traits(design.interval_distribution(fit._draws), normalise=True)[
+    fit = fit_spec(spec, Request(cores=1), seed, Progress())
+    draws = interval_traits(interval_distribution(spec, fit._draws, Scenario()), normalise=True)[
         "expected_ibi"
     ]
     return (

@@ -33,8 +33,9 @@ def _environment() -> str:
     """Everything outside the graph that decides the machine code, this package's own part too."""
     from llvmlite import binding
 
-    here = Path(__file__).parent
-    own_operations = here.parents[1] / "likelihoods" / "waiting.py"
+    from fertzoo import _special
+
+    here, own_operations = Path(__file__).parent, Path(_special.__file__)
     source = [path.read_bytes() for path in [*sorted(here.glob("*.py")), own_operations]]
     machine = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
     return repr((sys.version, sys.platform, machine, [*map(version, _LIBRARIES)], source))

@@ -1,0 +1,1 @@
+"""What users call: the only objects that know both figures and files."""

@@ -1,0 +1,49 @@
+"""A sampled model."""
+
+from __future__ import annotations
+
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from fertzoo.io.files import save
+from fertzoo.results.fitting import Results
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Fit(Results):
+    """A model's posterior, and what follows from it. Made by `fit` and `sample`.
+
+    Attributes:
+        diagnostics: R-hat, effective sample sizes and divergences.
+        settings: The seed, and the sampler's settings in the run that was kept.
+        fixed: The values of the parameters that were not estimated.
+    """
+
+    def plot(self, kind: str | None = None, **options: Any) -> Figure:
+        """Draw the `"curve"`, `"predictive"`, `"trace"`, `"prior"`, `"intervals"` or `"groups"`.
+
+        The default suits the fit. The options are those of that function in `fertzoo.plots`.
+        """
+        from fertzoo.plots.kinds import plot_fit
+
+        return plot_fit(self, kind, **options)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one NetCDF file, which `fertzoo.load` and ArviZ read.
+
+        The fit is scored first, exact refits included, so that the file needs no sampling later.
+        """
+        save(self, path)
+
+    def report(self, path: str | PathLike[str], *, title: str = "Age-specific fertility") -> None:
+        """Write one self-contained HTML page; see `Fits.report`."""
+        from fertzoo.plots.report import write_report
+
+        write_report({None: {self.name: self}}, {}, path, title)
+
+    def _repr_html_(self) -> str:
+        from fertzoo.plots.report import view
+
+        return view("fit", self)

@@ -1,0 +1,153 @@
+"""A set of fits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from fertzoo.api.fit import Fit
+from fertzoo.comparison.criteria import scores
+from fertzoo.comparison.ranking import compare
+from fertzoo.errors import FertzooWarning, FitError, InputError, unknown, warn
+from fertzoo.io.files import ResultSet, read, save
+from fertzoo.io.format_2 import missing_curve
+from fertzoo.results.credible import interval_table
+from fertzoo.tables.checks import listing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Fits(Mapping[Any, Fit]):
+    """Fits by the name of their curve, or by (group, curve). Made by `fit_many`.
+
+    Attributes:
+        failures: For each that could not be fitted, the reason.
+        by: The columns whose groups were fitted apart.
+    """
+
+    def __init__(
+        self,
+        fits: Mapping[Any, Fit],
+        failures: Mapping[Any, str] | None = None,
+        by: Sequence[str] = (),
+    ) -> None:
+        self._fits = dict(fits)
+        self.failures = dict(failures or {})
+        self.by = list(by)
+
+    def __getitem__(self, key: Any) -> Fit:
+        return self._fits[key]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    @property
+    def groups(self) -> list[Any]:
+        """The groups that were fitted apart, if any."""
+        return list(dict.fromkeys(group for group, _ in self)) if self.by else []
+
+    def group(self, label: Any) -> Fits:
+        """The fits of one group, by curve."""
+        if label not in self.groups:
+            raise unknown("group", label, map(str, self.groups))
+        return Fits({curve: fit for (group, curve), fit in self.items() if group == label})
+
+    def _per_group(self, method: str, **options: Any) -> pd.DataFrame:
+        return pd.concat(
+            {group: getattr(self.group(group), method)(**options) for group in self.groups},
+            names=self.by,
+        )
+
+    def compare(self, *, refit: bool = True, executor: Any = None) -> pd.DataFrame:
+        """The fits ranked, within each group if there are groups; see `fertzoo.compare`."""
+        if not self.by:
+            return compare(self, refit=refit, executor=executor)
+        scores(list(self.values()), refit, executor)  # all at once, to keep every core busy
+        return self._per_group("compare", refit=refit)
+
+    @property
+    def best(self) -> Fit:
+        """The converged fit with the highest LOO score."""
+        if self.by:
+            raise InputError("Each group has its own best fit: use .group(label).best.")
+        ranking = self.compare()
+        if not ranking["converged"].any():
+            raise FitError("None of the fits converged, so none can be called the best.")
+        return self[ranking["converged"].idxmax()]
+
+    def traits(self, prob: float = 0.95) -> pd.DataFrame:
+        """One tidy table with a row for each group, curve and trait."""
+        if self.by:
+            return self._per_group("traits", prob=prob).reset_index(self.by).reset_index(drop=True)
+        tables = {
+            key: fit.traits(prob).assign(converged=fit.converged) for key, fit in self.items()
+        }
+        return pd.concat(tables, names=["curve"]).reset_index()
+
+    def average(self, ages: ArrayLike | None = None, prob: float = 0.95) -> pd.DataFrame:
+        """The rates of all the curves together, each with its stacking weight."""
+        if self.by:
+            return self._per_group("average", ages=ages, prob=prob)
+        used = {self[key]: weight for key, weight in self.compare()["weight"].items() if weight > 0}
+        index = next(iter(used))._ages(ages)
+        pooled = []
+        for fit, weight in used.items():
+            rates = fit._rate_draws(index.to_numpy())
+            pooled.append(rates[np.linspace(0, len(rates) - 1, round(8000 * weight)).astype(int)])
+        return interval_table(np.vstack(pooled), index, prob, all(fit.converged for fit in used))
+
+    def _leading(self) -> Fit:
+        return self[next(iter(self)) if len(self) == 1 else self.compare().index[0]]
+
+    def plot(self, **options: Any) -> Figure:
+        """The ranked panels of `fertzoo.plots.ranking`; with groups, each group's best curve."""
+        from fertzoo import plots
+
+        if not self.by:
+            return plots.ranking(self, **options)
+        leading = {group: self.group(group)._leading() for group in self.groups}
+        return plots.groups(
+            {f"{group}: {fit.name}": fit for group, fit in leading.items()}, **options
+        )
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write all the fits to one NetCDF file; see `Fit.save`."""
+        save(ResultSet(self, self.failures, self.by), path)
+
+    def report(self, path: str | PathLike[str], *, title: str = "Age-specific fertility") -> None:
+        """Write one self-contained HTML page: results, ranking, checks, data and methods."""
+        from fertzoo.plots.report import write_report
+
+        sections = {group: self.group(group) for group in self.groups} if self.by else {None: self}
+        write_report(sections, self.failures, path, title)
+
+    def _repr_html_(self) -> str:
+        from fertzoo.plots.report import view
+
+        return view("fits", self)
+
+    def __repr__(self) -> str:
+        failed = f"; failed: {listing(self.failures)}" if self.failures else ""
+        names = (f"{key}{'' if fit.converged else ' (not converged)'}" for key, fit in self.items())
+        return f"<Fits: {listing(names, most=30)}{failed}>"
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """Read the `Fit` or `Fits` that `save` wrote. Nothing in the file is run as code."""
+    found = read(path)
+    fits = found.fits if isinstance(found, ResultSet) else {None: found}
+    for fit in fits.values():
+        if (curve := fit._spec.setup.curve) and fit._lacks_curve:
+            warn(missing_curve(curve.name), FertzooWarning)
+    if isinstance(found, ResultSet):
+        return Fits({key: Fit._of(fit) for key, fit in fits.items()}, found.failures, found.by)
+    return Fit._of(found)

@@ -1,0 +1,49 @@
+"""From a specification to its draws."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from fertzoo.errors import InputError
+from fertzoo.inference.density import Density
+from fertzoo.inference.engine import Request, Run, draw
+from fertzoo.inference.native.machine import COMPILER_LOCK
+from fertzoo.inference.progress import Progress
+from fertzoo.model.build import build_model, starting_values
+from fertzoo.model.spec import ModelSpec
+
+Seed = int | np.random.Generator | None
+
+
+def split_options(options: dict[str, Any]) -> tuple[Request, dict[str, Any]]:
+    """The options for the sampler, and the rest, which are for the factory."""
+    ours = {name: options[name] for name in vars(Request()) if name in options}
+    return Request(**ours), {name: value for name, value in options.items() if name not in ours}
+
+
+def resolve_seed(seed: Seed) -> int:
+    """A whole number that reproduces the run, also where none was given."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**31))
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"random_seed must be a whole number, zero or more, not {seed!r}.")
+    return int(seed)
+
+
+def density_of(spec: ModelSpec, model: pm.Model | None = None) -> Density:
+    """The density of the user's model, or else of the specification's fastest one."""
+    with COMPILER_LOCK:
+        model = build_model(spec, fast=True) if model is None else model
+        return Density.of(model, spec.latent.unwarped, spec.latent.raw)
+
+
+def run_of(
+    spec: ModelSpec, density: Density, request: Request, seed: Any, progress: Progress
+) -> Run:
+    """Sample a density, beginning the search for its modes at values that suit the table."""
+    with COMPILER_LOCK:
+        starts = density.starts(starting_values(spec))
+    return draw(density, starts, request, np.random.default_rng(seed), progress)

@@ -1,1 +1,0 @@
-"""The factories: a table, a curve and priors in, a PyMC model out."""

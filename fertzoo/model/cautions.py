@@ -1,0 +1,85 @@
+"""What about a model and its table the user must be told."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+
+import numpy as np
+
+from fertzoo.errors import InputError
+from fertzoo.model.build import build_model
+from fertzoo.model.draws import Draws, at_most
+from fertzoo.model.formulas import near_twins
+from fertzoo.model.outcome import Outcome
+from fertzoo.model.prediction import predict
+from fertzoo.model.spec import ModelSpec
+from fertzoo.tables.checks import listing
+
+
+def _with_curves(spec: ModelSpec) -> list[Outcome]:
+    return [outcome for outcome in spec.outcomes if outcome.schedule]
+
+
+def _count_parameters(outcome: Outcome, names: Container[str]) -> int:
+    return sum(x.size or 1 for name, x in outcome.curve.parameters.items() if name in names)
+
+
+def is_saturated(spec: ModelSpec) -> bool:
+    """Whether a curve has as many free parameters as the table has intervals of age."""
+    if not _with_curves(spec):
+        return False
+    free = {*spec.parameters} - {x.name for x in build_model(spec, fast=True).data_vars}
+    return any(_count_parameters(x, free) >= len(x.by_age()) for x in _with_curves(spec))
+
+
+def notes(spec: ModelSpec) -> tuple[str, ...]:
+    """What was done to the table, and what follows from the model."""
+    return (*spec.setup.notes, *_on_strays(spec, 0))
+
+
+def cautions(spec: ModelSpec, draws: Draws) -> list[str]:
+    """What the user must be warned of, once the model is fitted."""
+    found = [*spec.setup.warnings, *_on_strays(spec, 0.01)]
+    for outcome, term in spec.terms():
+        found += near_twins(outcome.rows, term.reads)
+    estimated = [name for name, values in draws.items() if len(values) > 1]
+    for outcome in _with_curves(spec):
+        if (free := _count_parameters(outcome, estimated)) >= (intervals := len(outcome.by_age())):
+            found.append(
+                f"{spec.name} has {free} parameters and the table only {intervals} intervals of "
+                "age, so the priors decide much of its shape. Prefer a simpler curve."
+            )
+    return list(dict.fromkeys(found))
+
+
+def _on_strays(spec: ModelSpec, least_share: float) -> list[str]:
+    return [
+        f"{strays.births:.6g} births are at ages that {spec.name} does not cover. "
+        "They are scored against their own crude rate, and are not in its traits."
+        for outcome in spec.outcomes
+        if (strays := outcome.schedule and outcome.schedule.strays)
+        and strays.births
+        and strays.births >= least_share * outcome.data["y"].sum()
+    ]
+
+
+def check_explains(spec: ModelSpec, draws: Draws) -> None:
+    """Refuse a posterior under which some of the births could not have happened."""
+    for outcome in _with_curves(spec):
+        data = outcome.data
+        born = (data["y"] > outcome.family.least) & np.asarray(outcome.rows.get("_sd", 0) == 0)
+        patterns = data.alike(outcome.predictor_columns(outcome.shared_terms))
+        rows = patterns.first[np.flatnonzero(np.bincount(patterns.number, born))]
+        rows = rows[np.argsort(data["age"][rows], kind="stable")]
+        rows = np.r_[rows[:50], rows[50:][-50:]]  # an edge cuts off the first or the last
+        if not len(rows) or any(
+            outcome.key(x.target) in outcome.curve.parameters for x in outcome.parent_terms
+        ):
+            continue
+        possible = predict(outcome, at_most(draws, 10), data.take(rows))["rate"].any(axis=0)
+        if len(ages := np.unique(data["age"][rows][~possible])):
+            raise InputError(
+                f"With these priors {spec.name} is zero at ages {listing(ages)}, where there are "
+                "births. "
+                "Free or move the parameter that ends the curve there, or choose another curve."
+            )

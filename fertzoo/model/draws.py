@@ -1,0 +1,44 @@
+"""Posterior draws, as the model's formulas read them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from fertzoo._graphs import Array, Tensor, tensor
+
+Draws = Mapping[str, Array]  # by name, with draws on the first axis; a fixed parameter has one
+Values = Mapping[str, Tensor]  # a model's variables, or draws as graphs
+
+
+def count_draws(draws: Draws) -> int:
+    """The number of draws."""
+    return max(map(len, draws.values()))
+
+
+def take(draws: Draws, which: slice | Array) -> dict[str, Array]:
+    """Some of the draws."""
+    return {name: values[which] if len(values) > 1 else values for name, values in draws.items()}
+
+
+def at_most(draws: Draws, count: int) -> dict[str, Array]:
+    """About so many of the draws, evenly spaced."""
+    return take(draws, slice(None, None, max(1, count_draws(draws) // count)))
+
+
+class AsValues(Values):
+    """Draws as graphs. Only those that a formula reads are converted, since some are huge."""
+
+    def __init__(self, draws: Draws) -> None:
+        self._draws = draws
+
+    def __getitem__(self, name: str) -> Tensor:
+        return tensor(self._draws[name])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._draws
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._draws)
+
+    def __len__(self) -> int:
+        return len(self._draws)

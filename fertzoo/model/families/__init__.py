@@ -1,0 +1,10 @@
+"""Distributions of outcomes, and modifiers that wrap them.
+
+Importing this package imports every module in it, so a new file registers its own family.
+"""
+
+import pkgutil
+from importlib import import_module
+
+for _module in pkgutil.iter_modules(__path__):
+    import_module(f"{__name__}.{_module.name}")

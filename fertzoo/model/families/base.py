@@ -1,0 +1,218 @@
+"""The one interface for a distribution."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pytensor.tensor as pt
+
+from fertzoo._graphs import Array, Tensor, compute, tensor
+from fertzoo.curves.parameter import Parameter
+from fertzoo.errors import InputError
+
+TINY = 1e-150  # added to a rate that may be exactly zero, to keep its log and gradient finite
+_LARGEST_COUNT = 100_000
+
+
+class PoissonForm(NamedTuple):
+    """A log density of the form `events` log(rate) - `exposure` rate + `constant`.
+
+    Rows of that form can be added up into sufficient statistics. It `holds` for some rows or all.
+    """
+
+    events: Any
+    exposure: Any
+    constant: Any = 0.0
+    holds: Any = True
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    """The distribution of an observation `y`, given the `rate` from a linear predictor.
+
+    The methods take their arguments by name, and ignore those that they do not need: `rate`, the
+    family's `parameters`, and what is known of each row.
+    Arguments broadcast. Only `logp`, `moments`, `draw` and `describe` are required; the rest are
+    fast forms, which the tests hold against those.
+    """
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """What the family estimates beside the rate."""
+        return {}
+
+    @property
+    def known(self) -> tuple[str, ...]:
+        """What it must be told about each row."""
+        return ()
+
+    @property
+    def discrete(self) -> bool:
+        """Whether the observations are counts."""
+        return False
+
+    @property
+    def least(self) -> float:
+        """The observation when the rate is zero."""
+        return 0.0
+
+    @property
+    def varies(self) -> bool:
+        """Whether the rate matters at all."""
+        return True
+
+    @property
+    def proportional(self) -> bool:
+        """Whether the mean is the rate times the exposure."""
+        return False
+
+    @abstractmethod
+    def logp(self, *y: Any, **arguments: Any) -> Tensor:
+        """The log density, as a graph."""
+
+    @abstractmethod
+    def moments(self, *_: Any, **arguments: Any) -> tuple[Tensor, Tensor]:
+        """The mean and the variance, as graphs."""
+
+    @abstractmethod
+    def draw(self, *rng: Any, **arguments: Any) -> Array:
+        """Random observations, from arrays. `rate` has the shape of the result."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The words that complete "Counts were ..." or "Intervals were ..."."""
+
+    @abstractmethod
+    def log_survival(self, *y: Any, **arguments: Any) -> Tensor:
+        """The log probability of more than `y`, as a graph."""
+
+    def count_term(self, *y: Any, **arguments: Any) -> Tensor:
+        """A costly part of `logp` that the rate does not enter, and that is 0 where `y` is.
+
+        It is computed once for each different count.
+        """
+        return tensor(0.0)
+
+    def kernel(self, *y: Any, **arguments: Any) -> Tensor:
+        """The rest of `logp`."""
+        return self.logp(*y, **arguments)
+
+    def poisson_form(self, *y: Any, **known: Any) -> PoissonForm | None:
+        """The log density in that form, from arrays, if it has one."""
+        return None
+
+    def information(self, y: Array, **known: Any) -> Array:
+        """Roughly what each row tells about its log rate, as a precision. It only tunes sampling."""
+        return y
+
+
+@dataclass(frozen=True)
+class CountFamily(Family):
+    """Counts of young in some `exposure`. They may be fractional: factorials are gamma functions."""
+
+    @property
+    def known(self) -> tuple[str, ...]:
+        return ("exposure",)
+
+    @property
+    def discrete(self) -> bool:
+        return True
+
+    @property
+    def most(self) -> float:
+        """The most young that a parent can have in a season."""
+        return np.inf
+
+    def log_zero(self, *_: Any, **arguments: Any) -> Tensor:
+        """The log probability of no young, as a graph."""
+        return self.logp(tensor(0.0), **arguments)
+
+    def log_survival(self, y: Tensor, **arguments: Tensor) -> Tensor:
+        counts = pt.arange(y.max() + 1).astype(float)
+        terms = self.logp(counts, **{name: x[..., None] for name, x in arguments.items()})
+        reached = (pt.exp(terms) * (counts <= y[..., None])).sum(axis=-1)
+        return pt.log(pt.maximum(1 - reached, TINY))
+
+    def draw(self, rng: np.random.Generator, *_: Any, **arguments: Any) -> Array:
+        """By inverting the distribution function, which suits small counts."""
+        shape = np.shape(arguments["rate"])
+        flat = {name: np.broadcast_to(x, shape).ravel() for name, x in arguments.items()}
+        left = rng.uniform(0, 1 - 1e-9, len(flat["rate"]))
+        counts, going = np.zeros(len(left)), np.arange(len(left))
+        for count in range(_LARGEST_COUNT):
+            counts[going] = count
+            own = {name: x[going] for name, x in flat.items()}
+            left[going] -= np.exp(compute(self.logp, count, **own))
+            if not len(going := going[left[going] > 0]):
+                break
+        return counts.reshape(shape)
+
+    def thinned_rate(self, *seen: Any, **arguments: Any) -> Tensor:
+        """The rate that describes the young who are seen, each with that probability, as a graph."""
+        raise InputError(
+            f"Counts that are {self.describe()} cannot allow for unseen young. "
+            "Choose another likelihood, or leave out the column 'observed_fraction'."
+        )
+
+    def missed(self, *rng_y_seen: Any, **arguments: Any) -> Array:
+        """Random numbers of unseen young, given those seen. It goes with `thinned_rate`."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Modifier(Family):
+    """A family that changes another, and is like it in all that it does not override."""
+
+    base: Any
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        return self.base.parameters
+
+    @property
+    def known(self) -> tuple[str, ...]:
+        return self.base.known
+
+    @property
+    def discrete(self) -> bool:
+        return self.base.discrete
+
+    @property
+    def least(self) -> float:
+        return self.base.least
+
+    def logp(self, y: Tensor, **arguments: Tensor) -> Tensor:
+        return self.count_term(y, **arguments) + self.kernel(y, **arguments)
+
+    def count_term(self, y: Tensor, **arguments: Tensor) -> Tensor:
+        return self.base.count_term(y, **arguments)
+
+    @abstractmethod
+    def kernel(self, *y: Any, **arguments: Any) -> Tensor:
+        """The log density less the base's `count_term`."""
+
+    def information(self, y: Array, **known: Any) -> Array:
+        return self.base.information(y, **known)
+
+
+COUNTS: dict[str, CountFamily] = {}  # by what `likelihood=` calls them
+WAITS: dict[str, Family] = {}  # by what `waiting=` calls them
+F = TypeVar("F", bound=type[Family])
+
+
+def register(name: str) -> Callable[[F], F]:
+    """Offer a family to every kind of table that it suits, under a name that saved fits keep."""
+
+    def add(kind: F) -> F:
+        family = kind()
+        if isinstance(family, CountFamily):
+            COUNTS[name] = family
+        else:
+            WAITS[name] = family
+        return kind
+
+    return add

@@ -1,0 +1,63 @@
+"""At most one young in a season, with the rate as a hazard."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from fertzoo._graphs import Array, Tensor
+from fertzoo.model.families.base import TINY, CountFamily, PoissonForm, register
+
+
+def _whole(trials: Array) -> Array:
+    return np.ceil(trials - 0.5).astype(int)
+
+
+@register("binomial")
+class Binomial(CountFamily):
+    """Binomial(exposure/season, 1 - exp(-rate × season)): the complementary log-log link."""
+
+    known = ("exposure", "season")
+    most = 1.0
+
+    def logp(self, y: Tensor, rate: Tensor, exposure: Tensor, season: Tensor, **_: Any) -> Tensor:
+        trials, hazard = exposure / season, rate * season
+        ways = pt.gammaln(trials + 1) - pt.gammaln(y + 1) - pt.gammaln(trials - y + 1)
+        return ways + y * pt.log(TINY - pt.expm1(-hazard)) - (trials - y) * hazard
+
+    def moments(
+        self, rate: Tensor, exposure: Tensor, season: Tensor, **_: Any
+    ) -> tuple[Tensor, Tensor]:
+        mean = -pt.expm1(-rate * season) * (exposure / season)
+        return mean, mean * pt.exp(-rate * season)
+
+    def draw(
+        self, rng: np.random.Generator, rate: Array, exposure: Array, season: Array, **_: Any
+    ) -> Array:
+        return rng.binomial(_whole(exposure / season), -np.expm1(-rate * season))
+
+    def describe(self) -> str:
+        return "binomial, with at most one young in a season"
+
+    def poisson_form(self, y: Array, exposure: Array, **_: Any) -> PoissonForm:
+        return PoissonForm(0.0, exposure, holds=y == 0)
+
+    def thinned_rate(self, seen: Tensor, rate: Tensor, season: Tensor, **_: Any) -> Tensor:
+        partly = seen < 1  # at 1 the formula would overflow for a high hazard
+        return pt.switch(partly, -pt.log1p(partly * seen * pt.expm1(-rate * season)) / season, rate)
+
+    def missed(
+        self,
+        rng: np.random.Generator,
+        y: Array,
+        seen: Array,
+        rate: Array,
+        exposure: Array,
+        season: Array,
+        **_: Any,
+    ) -> Array:
+        unseen = -np.expm1(-rate * season) * (1 - seen)
+        share = unseen / (unseen + np.exp(-rate * season) + TINY)
+        return rng.binomial(_whole(exposure / season - y), share)

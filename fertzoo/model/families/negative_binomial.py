@@ -1,0 +1,90 @@
+"""The negative binomial, in arithmetic that serves a troop of baboons and a nation alike."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from fertzoo._graphs import Array, Tensor
+from fertzoo.curves.parameter import Parameter, around, positive
+from fertzoo.model.families.base import TINY, CountFamily, register
+from fertzoo.model.families.poisson import draw_poisson
+
+# The variance is 1 + rate/dispersion times a Poisson count's. The prior reaches from a thousand
+# times that, for a curve that misfits a nation, to indistinguishable from it.
+_DISPERSION = positive(
+    "large means nearly Poisson; small, extra variation", lambda p: around(5 * p.table.peak_rate, 3)
+)
+
+
+def log_rising(size: Tensor, count: Tensor) -> Tensor:
+    """Log Γ(size + count) - log Γ(size) - count log(size), which tends to 0 as size grows."""
+    direct = pt.gammaln(size + count) - pt.gammaln(size) - count * pt.log(size)
+    stirling = (
+        (size + count - 0.5) * pt.log1p(count / size) - count + (1 / (size + count) - 1 / size) / 12
+    )
+    return pt.switch(size < 1e4, direct, stirling)
+
+
+def _draw(rng: np.random.Generator, mean: Array, size: Array) -> Array:
+    return draw_poisson(rng, mean * rng.gamma(size + 0 * mean, 1 / size))
+
+
+@register("negative_binomial")
+class NegativeBinomial(CountFamily):
+    """Mean rate × exposure and size dispersion × exposure, so that rows can be added up.
+
+    Colchero (2025), Eq. 24 and 27.
+    """
+
+    proportional = True
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        return {"dispersion": _DISPERSION}
+
+    def logp(self, y: Tensor, **arguments: Tensor) -> Tensor:
+        return self.count_term(y, **arguments) + self.kernel(y, **arguments)
+
+    def count_term(self, y: Tensor, exposure: Tensor, dispersion: Tensor, **_: Any) -> Tensor:
+        return log_rising(dispersion * exposure + TINY, y) - pt.gammaln(y + 1)
+
+    def kernel(
+        self, y: Tensor, rate: Tensor, exposure: Tensor, dispersion: Tensor, **_: Any
+    ) -> Tensor:
+        size = dispersion * exposure
+        return y * pt.log(rate * exposure + TINY) - (size + y) * pt.log1p(rate / dispersion)
+
+    def log_zero(self, rate: Tensor, exposure: Tensor, dispersion: Tensor, **_: Any) -> Tensor:
+        return -dispersion * exposure * pt.log1p(rate / dispersion)
+
+    def moments(
+        self, rate: Tensor, exposure: Tensor, dispersion: Tensor, **_: Any
+    ) -> tuple[Tensor, Tensor]:
+        return rate * exposure, rate * exposure * (1 + rate / dispersion)
+
+    def draw(
+        self, rng: np.random.Generator, rate: Array, exposure: Array, dispersion: Array, **_: Any
+    ) -> Array:
+        return _draw(rng, rate * exposure, dispersion * exposure)
+
+    def describe(self) -> str:
+        return "negative binomial"
+
+    def thinned_rate(self, seen: Tensor, rate: Tensor, **_: Any) -> Tensor:
+        return seen * rate
+
+    def missed(
+        self,
+        rng: np.random.Generator,
+        y: Array,
+        seen: Array,
+        rate: Array,
+        exposure: Array,
+        dispersion: Array,
+        **_: Any,
+    ) -> Array:
+        size = dispersion * exposure + y
+        return _draw(rng, size * (1 - seen) * rate / (dispersion + seen * rate), size)

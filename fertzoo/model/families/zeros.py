@@ -1,0 +1,90 @@
+"""Modifiers that change how often a count is zero."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from fertzoo._graphs import Array, Tensor
+from fertzoo.curves.parameter import Parameter
+from fertzoo.curves.prior import Prior
+from fertzoo.model.families.base import TINY, CountFamily, Modifier
+
+_ZERO_INFLATION = Parameter(
+    "share of events that fail outright", "unit", lambda p: Prior("Beta", alpha=1.5, beta=3)
+)
+_REDRAWS = 5
+
+
+def _reweighted(weight: Tensor, mean: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+    """The moments once the probability of every positive count is multiplied by a weight."""
+    return weight * mean, weight * (variance + mean**2) - (weight * mean) ** 2
+
+
+@dataclass(frozen=True)
+class Truncated(Modifier, CountFamily):
+    """The counts given that they are not zero, as when only successful births are recorded."""
+
+    least = 1.0
+
+    def _positive(self, **arguments: Tensor) -> Tensor:
+        return -pt.expm1(self.base.log_zero(**arguments))
+
+    def kernel(self, y: Tensor, **arguments: Tensor) -> Tensor:
+        rescaled = self.base.kernel(y, **arguments) - pt.log(self._positive(**arguments) + TINY)
+        return pt.switch(y > 0, rescaled, -np.inf)
+
+    def log_zero(self, **arguments: Tensor) -> Tensor:
+        return pt.constant(-np.inf, dtype="float64")
+
+    def moments(self, rate: Tensor, **others: Tensor) -> tuple[Tensor, Tensor]:
+        arguments = {**others, "rate": rate + TINY}
+        return _reweighted(1 / self._positive(**arguments), *self.base.moments(**arguments))
+
+    def draw(self, rng: np.random.Generator, **arguments: Array) -> Array:
+        """Draw again where the count is zero. What is left has small rates, and is inverted."""
+        counts = np.zeros(np.shape(arguments["rate"]))
+        for draw in [self.base.draw] * _REDRAWS + [super().draw]:
+            if (zero := counts == 0).any():
+                own = {name: np.broadcast_to(x, zero.shape)[zero] for name, x in arguments.items()}
+                counts[zero] = draw(rng, **{**own, "rate": own["rate"] + 1e-12})
+        return counts
+
+    def describe(self) -> str:
+        return f"zero-truncated {self.base.describe()}"
+
+
+@dataclass(frozen=True)
+class ZeroInflated(Modifier, CountFamily):
+    """A share `zero_inflation` of the counts are zero, whatever the rate."""
+
+    least = 0.0
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        return {**self.base.parameters, "zero_inflation": _ZERO_INFLATION}
+
+    def log_zero(self, zero_inflation: Tensor, **others: Tensor) -> Tensor:
+        return pt.log(zero_inflation + (1 - zero_inflation) * pt.exp(self.base.log_zero(**others)))
+
+    def kernel(self, y: Tensor, zero_inflation: Tensor, **others: Tensor) -> Tensor:
+        positive = pt.log1p(-zero_inflation) + self.base.kernel(y, **others)
+        return pt.switch(y > 0, positive, self.log_zero(zero_inflation, **others))
+
+    def moments(self, zero_inflation: Tensor, **others: Tensor) -> tuple[Tensor, Tensor]:
+        return _reweighted(1 - zero_inflation, *self.base.moments(**others))
+
+    def draw(self, rng: np.random.Generator, zero_inflation: Array, **others: Any) -> Array:
+        counts = self.base.draw(rng, **others)
+        return counts * (rng.uniform(size=counts.shape) >= zero_inflation)
+
+    def describe(self) -> str:
+        return f"zero-inflated {self.base.describe()}"
+
+
+def hurdle(base: CountFamily) -> CountFamily:
+    """Bred or not, and then how many: every zero comes from `zero_inflation`."""
+    return ZeroInflated(Truncated(base))

@@ -1,0 +1,1 @@
+"""The kinds of table. Each checks its table, and lays out the outcomes that describe it."""

@@ -1,0 +1,155 @@
+"""Counts of offspring by interval of age."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from fertzoo import curves
+from fertzoo._graphs import Array
+from fertzoo.curves.curve import Curve
+from fertzoo.curves.defaults import Priors
+from fertzoo.errors import InputError, check_choice
+from fertzoo.model.families.base import COUNTS
+from fertzoo.model.kinds.shared import (
+    Formulas,
+    Names,
+    curve_of,
+    curve_sentence,
+    names_in,
+    with_effects,
+)
+from fertzoo.model.outcome import Outcome
+from fertzoo.model.scales import Scales
+from fertzoo.model.schedule import INTEGRATIONS, Schedule, count_nodes
+from fertzoo.model.spec import ModelSpec, Setup
+from fertzoo.tables.aggregate import check_aggregate, rows_to_fit
+from fertzoo.tables.checks import refuse
+from fertzoo.tables.tidy import tidy
+
+
+def lay_out(setup: Setup) -> ModelSpec:
+    """One outcome, with a count for each row of a table of exposure by age."""
+    table, curve, season = setup.table, curve_of(setup), setup.options["season"]
+    births = Outcome(
+        name="n_offspring",
+        dim="row",
+        rows=table.assign(_unit=np.arange(len(table)), _y=table["n_offspring"]),
+        family=COUNTS[setup.likelihood],
+        known={"exposure": "n_parents", "season": season},
+        schedule=Schedule.of(curve, table, setup.scales, setup.options["nodes"]),
+        season=season,
+        repeats=False,
+        input_names={"y": "births", "exposure": "n_parents", "age": "age", "width": "age_width"},
+        sentence=curve_sentence(setup, len(table), "rows of births by age"),
+    )
+    ages = pd.Index(table["age"])
+    return ModelSpec(
+        setup=setup,
+        outcomes=(births,),
+        focus=births.name,
+        cv_unit="row",
+        units=ages if ages.is_unique else pd.RangeIndex(len(ages)),
+        scored=("age", "width", "n_parents", "n_offspring"),
+        title=curve.name,
+    )
+
+
+def with_counts(spec: ModelSpec, changed: Mapping[str, Array]) -> pd.DataFrame | None:
+    """The table after `pm.set_data`, if that changed no more than the counts in the same rows."""
+    same_rows = all(len(values) == len(spec.table) for values in changed.values())
+    if not (same_rows and spec.cv_unit == "row" and set(changed) <= {"births", "n_parents"}):
+        return None
+    table = spec.table.assign(**{x.replace("births", "n_offspring"): changed[x] for x in changed})
+    check_aggregate(table, repeats=True)
+    return table
+
+
+def aggregate_spec(
+    data: pd.DataFrame,
+    curve: str | Curve,
+    *,
+    likelihood: str = "negative_binomial",
+    priors: Priors | None = None,
+    min_age: float | None = None,
+    max_age: float | None = None,
+    integration: str = "quadrature",
+    covariates: Formulas = None,
+    random_effects: Names = None,
+    group: str | None = None,
+    exposure: str = "time",
+    season: float | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> ModelSpec:
+    """Model the number of offspring in each interval of age.
+
+    Args:
+        data: Columns `age` (the start of the interval), `n_parents`, `n_offspring` and, if the
+            ages are unevenly spaced, `width`. Usual synonyms are understood.
+        curve: A curve of the zoo, or its name.
+        likelihood: `"negative_binomial"`, `"poisson"`, or `"binomial"` for at most one young in
+            a season.
+        priors: By parameter, a `Prior`, or a number that fixes it.
+        min_age: By default the start of the first interval with a birth.
+        max_age: By default the end of the last interval with exposure.
+        integration: `"quadrature"` averages the curve over each interval; `"midpoint"` takes its
+            value in the middle.
+        covariates: A formula such as `"rank + rainfall"` that scales the level, or a mapping from
+            parameters to formulas, such as `{"peak_age": "year"}`.
+        random_effects: Columns, such as `["year", "site"]`, each of whose values has a normal effect
+            on the log of the level. `(1|year)` in a formula means the same, on that formula's target.
+        group: A column that names populations, whose parameters are partially pooled.
+        exposure: Whether `n_parents` is parent-`"time"`, or `"heads"` followed through the whole
+            interval.
+        season: The length of a binomial trial; by default one unit of age, or the usual
+            interval if that is shorter.
+        columns: Your names for the standard columns, such as `{"n_parents": "hinds"}`.
+    """
+    curve = curves.get(curve)
+    check_choice("likelihood for births by age:", likelihood, COUNTS)
+    check_choice("integration", integration, INTEGRATIONS)
+    check_choice("exposure", exposure, ["time", "heads"])
+    table = check_aggregate(
+        tidy(data, columns), repeats=bool(covariates or group or names_in(random_effects))
+    )
+    if exposure == "heads":
+        table["n_parents"] *= table["width"]
+    rows, low, high, notes = rows_to_fit(table, min_age, max_age)
+    if (rows["n_offspring"] % 1).any():
+        notes.append("Fractional counts are used as they are: factorials become gamma functions.")
+    if season is not None and (likelihood != "binomial" or not season > 0):
+        raise InputError("season must be positive, and goes with likelihood='binomial' only.")
+    season = float(season or min(1.0, rows["width"].mode().max()))
+    if likelihood == "binomial" and season != 1:
+        notes.append(f"A parent has at most one young in each {season:g} units of age.")
+    on_curve_scale = _as_hazard(rows, season) if likelihood == "binomial" else rows
+    scales = Scales.of(on_curve_scale, low, high).reaching(rows, integration == "midpoint")
+    breeding = rows["width"][rows["age"] < scales.breeding_end]
+    setup = Setup(
+        kind="aggregate",
+        table=rows,
+        likelihood=likelihood,
+        curve=curve,
+        options={"nodes": count_nodes(integration, breeding, scales.sd_age), "season": season},
+        scales=asdict(scales),
+        notes=tuple(notes),
+    )
+    return with_effects(lay_out(setup), covariates, random_effects, group).with_priors(priors)
+
+
+def _as_hazard(rows: pd.DataFrame, season: float) -> pd.DataFrame:
+    """The table with the counts that its binomial hazards would give as Poisson rates."""
+    trials = rows["n_parents"] / season
+    refuse(
+        rows,
+        rows["n_offspring"] > trials * (1 + 1e-9),
+        "n_offspring",
+        "is more than one young per parent and season",
+        "Use likelihood='negative_binomial', or a shorter season=.",
+    )
+    return rows.assign(
+        n_offspring=-(trials + 0.5) * np.log1p(-rows["n_offspring"] / (trials + 0.5))
+    )

@@ -1,0 +1,140 @@
+"""Calving histories: the probability of a birth in each year after the last one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from fertzoo import curves
+from fertzoo.curves.curve import Curve
+from fertzoo.curves.defaults import Priors
+from fertzoo.errors import InputError, check_choice
+from fertzoo.model.families.bernoulli import Bernoulli
+from fertzoo.model.kinds.shared import (
+    Formulas,
+    Names,
+    names_in,
+    numbered,
+    parents_of,
+    with_effects,
+)
+from fertzoo.model.outcome import Outcome
+from fertzoo.model.scales import Scales
+from fertzoo.model.schedule import sum_by_age
+from fertzoo.model.spec import ModelSpec, Setup
+from fertzoo.model.terms.base import Term
+from fertzoo.model.terms.calving import AgeEffect, SinceLastBirth
+from fertzoo.model.terms.random_effect import RandomEffect
+from fertzoo.tables.checks import refuse
+from fertzoo.tables.tidy import tidy
+from fertzoo.tables.years import check_years, labelled, usable_years
+
+
+def lay_out(setup: Setup) -> ModelSpec:
+    """One outcome, with a birth or none for each female and year after a known birth."""
+    table, units = setup.table, parents_of(setup.table)
+    terms: list[Term] = [SinceLastBirth("logit")]
+    if setup.curve:
+        terms.append(AgeEffect("logit", setup.curve, table["age"].value_counts(normalize=True)))
+    births = Outcome(
+        name="birth",
+        dim="row",
+        rows=table.assign(_unit=table["_parent"], _y=table["birth"]),
+        family=Bernoulli(),
+        target="logit",
+        terms=tuple(terms),
+        effect_size=1.5,
+        input_names={"y": "births"},
+        sentence=f"Births in {len(table)} female-years of {len(units)} females were {{family}} "
+        f"(Arso Civil et al. 2017), and intervals of up to {setup.options['horizon']} years were counted.",
+        rate_words="the logit",
+    )
+    return ModelSpec(
+        setup=setup,
+        outcomes=(births,),
+        focus=births.name,
+        cv_unit="parent",
+        units=units,
+        scored=("_parent", "year", "birth"),
+    )
+
+
+def calving_spec(
+    data: pd.DataFrame,
+    *,
+    covariates: Formulas = None,
+    random_effects: Names = ("female", "year"),
+    min_interval: int = 2,
+    horizon: int | None = None,
+    priors: Priors | None = None,
+    curve: str | Curve | None = None,
+    gaps: str = "break",
+    columns: Mapping[str, str] | None = None,
+) -> ModelSpec:
+    """Model a birth in each year after the last: logit p = intercept + b1 yspb + b2 yspb² + ...
+
+    Args:
+        data: Columns `parent_id`, `year` and `birth` (1, 0, or blank if she was not seen; a missing
+            row is the same). Or a matrix with a row for each female and a column for each year.
+        covariates: Further terms, as a formula. `parity`, her known births so far, is provided.
+        random_effects: `"female"`, `"year"` and any other columns. With none the model is a GLM.
+        min_interval: The fewest years between births. An unseen year closer than that to a known
+            birth counts as a year without one.
+        horizon: The longest interval that is counted; by default the longest closed one.
+        priors: By parameter, a `Prior`, or a number that fixes it.
+        curve: A curve of the zoo, as the effect of the column `age` on the odds of a birth.
+        gaps: Any other unseen year is a `"break"` in her history until her next known birth.
+            `"zeros"` takes it as a year without a birth, which inflates the interval.
+        columns: Your names for the standard columns.
+    """
+    check_choice("value of gaps:", gaps, ["break", "zeros"])
+    for name, value in [
+        ("min_interval", min_interval),
+        ("horizon", 1 if horizon is None else horizon),
+    ]:
+        if not (isinstance(value, int | np.integer) and value >= 1):
+            raise InputError(f"{name} must be a whole number of years, 1 or more, not {value!r}.")
+    frame = tidy(data, columns)
+    table = check_years(frame)
+    histories = usable_years(table, min_interval, gaps, horizon)
+    rows = numbered(labelled(histories.rows, table))
+    scales = {
+        "mean_yspb": float(rows["yspb"].mean()),
+        "sd_yspb": max(float(rows["yspb"].std(ddof=0)), 0.5),
+    }
+    if curve is not None:
+        scales |= _age_scales(rows)
+    spec = lay_out(
+        Setup(
+            kind="years",
+            table=rows,
+            likelihood="birth_probability",
+            curve=None if curve is None else curves.get(curve),
+            options={"horizon": int(horizon or rows["yspb"].max())},
+            scales=scales,
+            notes=(*frame.attrs["notes"], *histories.notes),
+            warnings=tuple(histories.cautions),
+        )
+    )
+    if "year" in (named := names_in(random_effects)):  # a default, so it may have a single level
+        spec = spec.with_terms([RandomEffect.of("logit", "year", spec)])
+    return with_effects(spec, covariates, named).with_priors(priors)
+
+
+def _age_scales(rows: pd.DataFrame) -> dict[str, float]:
+    if "age" not in rows:
+        raise InputError(
+            "A curve is the effect of the female's age, so the table needs a column 'age'. "
+            "Or leave out the curve."
+        )
+    refuse(
+        rows, rows["age"].isna(), "age", "is a missing value", "Fill it in, or leave out the curve."
+    )
+    seasons = rows.assign(width=1.0, n_parents=1.0, n_offspring=rows["birth"])
+    low, high = float(rows["age"].min()), float(rows["age"].max() + 1)
+    return asdict(
+        Scales.of(sum_by_age(seasons, low, 1.0)[0], low, high).reaching(seasons, midpoint=True)
+    )

@@ -1,0 +1,338 @@
+"""Birth events: when the first comes, how long until the next, and how many young each brings."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+
+from fertzoo import curves
+from fertzoo.curves.curve import Curve
+from fertzoo.curves.defaults import Priors
+from fertzoo.curves.parameter import around, positive
+from fertzoo.errors import InputError, check_choice
+from fertzoo.model.families.base import COUNTS, WAITS, CountFamily
+from fertzoo.model.families.incomplete import Censored
+from fertzoo.model.families.single_young import SingleYoung
+from fertzoo.model.families.zeros import Truncated, ZeroInflated
+from fertzoo.model.kinds import intervals
+from fertzoo.model.kinds.intervals import choose_gestation, mean_wait
+from fertzoo.model.kinds.shared import (
+    Formulas,
+    Names,
+    curve_sentence,
+    numbered,
+    parents_of,
+    with_effects,
+)
+from fertzoo.model.outcome import Outcome
+from fertzoo.model.scales import Scales
+from fertzoo.model.schedule import INTEGRATIONS, Schedule, sum_by_age
+from fertzoo.model.spec import ModelSpec, Setup
+from fertzoo.model.terms.age_shift import AgeShift
+from fertzoo.tables.ages import AgeSd, confine, with_shifts
+from fertzoo.tables.aggregate import check_limits, refuse_birthless
+from fertzoo.tables.checks import refuse
+from fertzoo.tables.columns import EVENTS, INTERVALS
+from fertzoo.tables.events import check_events
+from fertzoo.tables.tidy import tidy
+
+SINGLE = "single_young"
+_ONE_YOUNG = Curve(SINGLE, lambda age: pt.ones_like(age), {})  # stands in where no curve is fitted
+_FIRST_RATE = positive(
+    "1 over the mean time from min_age to the first birth",
+    lambda p: around(1 / p.table.mean_first_wait, 1),
+)
+
+
+def _litter_families() -> dict[str, CountFamily]:
+    plain = COUNTS["negative_binomial"]
+    own = {"zero_truncated": Truncated(plain), "zero_inflated": ZeroInflated(plain)}
+    return {"negative_binomial": plain, **own, SINGLE: SingleYoung(), **COUNTS}
+
+
+def lay_out(setup: Setup) -> ModelSpec:
+    """Three outcomes: litters, first births if any are known, and intervals.
+
+    The table's `_first_wait` ends the wait for a parent's first birth, at its age or at her exit, and
+    `_open` is the interval from her last event to her exit.
+    """
+    table = setup.table
+    first = [_first_births(setup)] if table["_first_wait"].notna().any() else []
+    return ModelSpec(
+        setup=setup,
+        outcomes=(_litters(setup), *first, intervals.interval_outcome(setup, _spells(table))),
+        focus="n_offspring" if setup.curve else "ibi",
+        cv_unit="parent",
+        units=parents_of(table),
+        scored=("_parent", "age", "n_offspring", "ibi", "_open", "_first_wait"),
+        title=setup.curve.name if setup.curve else setup.options["waiting"],
+    )
+
+
+def _events(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["age"].notna()].assign(width=0.0, n_parents=1.0)
+
+
+def _bin_width(min_age: float, max_age: float) -> float:
+    """Events are shown in twenty intervals of age."""
+    return (max_age - min_age) / 19.999999
+
+
+def _litters(setup: Setup) -> Outcome:
+    rows, scales = _events(setup.table), setup.scales
+    width = _bin_width(scales["min_age"], scales["max_age"])
+    single = f"Each of {len(rows)} births was of one young."
+    return Outcome(
+        name="n_offspring",
+        dim="event",
+        rows=rows.assign(_unit=rows["_parent"], _y=rows["n_offspring"]),
+        family=_litter_families()[setup.likelihood],
+        known={"exposure": 1.0, "season": 1.0},
+        schedule=Schedule.of(setup.curve or _ONE_YOUNG, rows, scales, 1, width),
+        terms=AgeShift.of(setup.table),
+        repeats=False,
+        input_names={"y": "litters"},
+        sentence=curve_sentence(setup, len(rows), "litters") if setup.curve else single,
+        rate_words="the log of litter size",
+    )
+
+
+def _first_births(setup: Setup) -> Outcome:
+    rows, start = setup.table[setup.table["_first_wait"].notna()], setup.scales["min_age"]
+    return Outcome(
+        name="first_age",
+        dim="first_birth",
+        rows=rows.assign(
+            _unit=rows["_parent"], _y=rows["_first_wait"], _closed=rows["age"].notna()
+        ),
+        family=Censored(WAITS["exponential"]),
+        known={"start": start, "closed": "_closed"},
+        target="first_birth_rate",
+        baseline=_FIRST_RATE,
+        terms=AgeShift.of(setup.table, "start", sign=-1.0),
+        repeats=False,
+        input_names={"y": "first_ages"},
+        labels=rows["parent_id"].tolist(),
+        sentence=f"For {len(rows)} parents, the wait from age {start:.4g} to the first birth was "
+        "{family}.",
+        rate_words="the log rate of the first birth",
+    )
+
+
+def _spells(table: pd.DataFrame) -> pd.DataFrame:
+    """Closed and open intervals, each with the columns of the event that began it, if that is listed.
+
+    Those of the event that ended it could be its consequence, as the age is.
+    """
+    closed, still_open = (np.flatnonzero(table[column].notna()) for column in ["ibi", "_open"])
+    began = closed - table["_parent"].duplicated().to_numpy()[closed]
+    age, ibi = table["age"].to_numpy(), table["ibi"].to_numpy()
+    spells = table.iloc[np.r_[began, still_open]].assign(
+        age=np.r_[age[closed] - ibi[closed], age[still_open]],
+        ibi=np.r_[ibi[closed], table["_open"].to_numpy()[still_open]],
+        _closed=np.arange(len(closed) + len(still_open)) < len(closed),
+    )
+    return spells.sort_values("_parent", kind="stable")
+
+
+def event_spec(
+    data: pd.DataFrame,
+    curve: str | Curve | None = None,
+    *,
+    likelihood: str | None = None,
+    waiting: str = "exponential",
+    gestation: float | None = None,
+    priors: Priors | None = None,
+    min_age: float | None = None,
+    max_age: float | None = None,
+    integration: str = "quadrature",
+    covariates: Formulas = None,
+    random_effects: Names = None,
+    group: str | None = None,
+    age_sd: AgeSd = None,
+    columns: Mapping[str, str] | None = None,
+) -> ModelSpec:
+    """Model the timing of births and the size of litters. Other arguments are `individual_model`'s.
+
+    Args:
+        data: A row for each birth event, with `parent_id`, `age` and `n_offspring`. Optionally
+            `ibi`, the time since her previous event; `first`, 1 for the first event of a parent
+            followed from maturity; `exit_age`, when she was last followed; and `age_low` with
+            `age_high`. A parent who never bred has one row, with an `exit_age` and no `age`.
+            Or else a bare table of intervals: `ibi`, `censored` and optionally `parent_id`.
+        curve: The size of a litter by age; by default `"gamma"`.
+        likelihood: For litters: `"negative_binomial"`, `"zero_truncated"`, `"zero_inflated"` or
+            `"single_young"`. By default the first if any event has no young, the last if all have
+            one, and otherwise the second.
+        waiting: The wait after gestation: `"exponential"`, `"weibull"`, `"gamma"` or `"lognormal"`.
+        gestation: The shortest possible interval; by default just under the shortest one seen.
+        min_age: Maturity; by default just before the earliest event.
+        max_age: By default the last age at which anyone was followed.
+        integration: Has no effect, since events have exact ages.
+        covariates: A formula acts on the litter or, where no curve is fitted, on `interval_rate`; so
+            do `random_effects`. A mapping may name `interval_rate` or `first_birth_rate` too. An
+            interval has the values of the event that began it.
+    """
+    frame = tidy(data, columns)
+    check_choice("integration", integration, INTEGRATIONS)
+    chosen = curves.get("gamma" if curve is None else curve)
+    if EVENTS.missing(frame) and not INTERVALS.missing(frame):
+        unused = dict(
+            likelihood=likelihood, min_age=min_age, max_age=max_age, group=group, age_sd=age_sd
+        )
+        if given := [name for name, value in unused.items() if value is not None]:
+            raise InputError(
+                f"A bare table of intervals has no ages or litters, so {given[0]}= does not apply."
+            )
+        setup = intervals.interval_setup(frame, waiting, gestation)
+        if curve is not None:
+            setup = replace(
+                setup, notes=(*setup.notes, _no_curve(chosen, "The table has no litters"))
+            )
+        return with_effects(intervals.lay_out(setup), covariates, random_effects).with_priors(
+            priors
+        )
+
+    table = with_shifts(check_events(frame), age_sd)
+    refuse_birthless(table)
+    gestation, notes = choose_gestation(table, table["ibi"].notna(), gestation, waiting)
+    likelihood = _choose_litter(table, likelihood, notes)
+    if likelihood == SINGLE:
+        if group:
+            raise InputError(
+                "Groups pool the curve of litter size, but every litter is one. Use "
+                f"random_effects=[{group!r}], or a table of seasons."
+            )
+        notes += [] if curve is None else [_no_curve(chosen, "Every litter is one")]
+    table, low, high = _within_ages(table, min_age, max_age)
+    table = _with_waits(table, low, high, notes)
+    setup = Setup(
+        kind="events",
+        table=numbered(table),
+        likelihood=likelihood,
+        curve=None if likelihood == SINGLE else chosen,
+        options={"waiting": waiting, "gestation": gestation},
+        scales=_scales(table, likelihood, low, high, gestation),
+        notes=(*frame.attrs["notes"], *notes),
+    )
+    return with_effects(lay_out(setup), covariates, random_effects, group).with_priors(priors)
+
+
+def _no_curve(curve: Curve, reason: str) -> str:
+    return f"{reason}, so only the timing is modelled and the curve {curve.name} is not used."
+
+
+def _choose_litter(table: pd.DataFrame, likelihood: str | None, notes: list[str]) -> str:
+    young = table["n_offspring"].where(table["age"].notna())
+    all_single = young.min() == young.max() == 1
+    if likelihood is None:
+        likelihood = (
+            "negative_binomial" if young.min() == 0 else SINGLE if all_single else "zero_truncated"
+        )
+        if likelihood == "zero_truncated":
+            notes.append(
+                "No event is without young, so failed births are taken as unrecorded "
+                "(zero_truncated)."
+            )
+    check_choice("likelihood for litters:", likelihood, _litter_families())
+    remedy = "Leave out likelihood=, and one that suits the litters is chosen."
+    if likelihood == SINGLE:
+        refuse(table, young.notna() & (young != 1), "n_offspring", "is not a single young", remedy)
+    elif _litter_families()[likelihood].most == 1:
+        refuse(table, young > 1, "n_offspring", "is more than one young", remedy)
+    if likelihood == "zero_truncated":
+        refuse(table, young == 0, "n_offspring", "cannot be under zero_truncated", remedy)
+        if all_single:
+            raise InputError(f"Every litter is one, so zero_truncated has nothing to fit. {remedy}")
+    return likelihood
+
+
+def _within_ages(
+    table: pd.DataFrame, min_age: float | None, max_age: float | None
+) -> tuple[pd.DataFrame, float, float]:
+    """The range of ages, by default one typical gap wider than the events, so that none is on its edge."""
+    check_limits(min_age, max_age)
+    age = table["age"]
+    earliest = (
+        age[table["first"] == 1].dropna()
+        if "first" in table and table["first"].sum() > 1
+        else age.dropna()
+    )
+    least = 1e-4 * (age.max() - age.min() + table["ibi"].min())
+    low = age.min() - np.fmax((earliest.mean() - earliest.min()) / max(len(earliest) - 1, 1), least)
+    high = np.fmax(
+        (age + table["_high"]).max() + max((age.max() - age.min()) / age.count(), least),
+        table.get("exit_age", age).max(),
+    )
+    low = float(low if min_age is None else min_age)
+    high = float(high if max_age is None else max_age)
+    known = table["_sd"] == 0
+    refuse(
+        table,
+        known & (age <= low),
+        "age",
+        f"is not after min_age={low:g}",
+        "Lower min_age, or remove the row.",
+    )
+    refuse(
+        table,
+        known & (age >= high),
+        "age",
+        f"is not before max_age={high:g}",
+        "Raise max_age, or remove the row.",
+    )
+    return confine(table, age.notna(), age, low, high), low, high
+
+
+def _with_waits(table: pd.DataFrame, low: float, high: float, notes: list[str]) -> pd.DataFrame:
+    """Add the waits for first births and the open intervals, and keep the rows that say anything."""
+    bred = table["age"].notna()
+    first = table["first"] == 1 if "first" in table else pd.Series(False, table.index)
+    exit_age = (
+        table["exit_age"].clip(upper=high)
+        if "exit_age" in table
+        else pd.Series(np.nan, table.index)
+    )
+    if not (first & bred).any():
+        first[:] = False
+        notes.append(
+            "No event is marked as a first birth, so the age at first birth is not modelled."
+        )
+    if exit_age.isna().all():
+        notes.append(
+            "Without 'exit_age' the open last intervals are unknown, which makes intervals look "
+            "short."
+        )
+    last = ~table["parent_id"].duplicated(keep="last")
+    table = table.assign(
+        _first_wait=table["age"].fillna(exit_age.where(exit_age > low)).where(first),
+        _open=(exit_age - table["age"]).clip(lower=0).where(last),
+    )
+    silent = ~bred & table["_first_wait"].isna()
+    if silent.any():
+        notes.append(
+            f"{silent.sum()} parents who never bred were left out, as they were not followed from "
+            "maturity on."
+        )
+    return table[~silent].copy()
+
+
+def _scales(
+    table: pd.DataFrame, likelihood: str, low: float, high: float, gestation: float
+) -> dict[str, float]:
+    events = _events(table)
+    if likelihood == "zero_truncated":  # roughly what the litters would average with their zeros
+        events["n_offspring"] = (events["n_offspring"] - 1) * (1 + 1 / events["n_offspring"].mean())
+    by_age, _ = sum_by_age(events, low, _bin_width(low, high))
+    scales = asdict(Scales.of(by_age, low, high).reaching(events, midpoint=False))
+    scales["mean_wait"] = mean_wait(
+        pd.concat([table["ibi"], table["_open"]]), table["ibi"].notna(), gestation
+    )
+    if table["_first_wait"].notna().any():
+        ended = table["_first_wait"].notna() & table["age"].notna()
+        scales["mean_first_wait"] = mean_wait(table["_first_wait"], ended, low)
+    return scales

@@ -1,0 +1,141 @@
+"""Counts of offspring by parent and season."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from fertzoo import curves
+from fertzoo.curves.curve import Curve
+from fertzoo.curves.defaults import Priors
+from fertzoo.errors import check_choice
+from fertzoo.model.families.base import COUNTS, CountFamily
+from fertzoo.model.families.incomplete import Thinned
+from fertzoo.model.kinds.shared import (
+    Formulas,
+    Names,
+    curve_of,
+    curve_sentence,
+    numbered,
+    parents_of,
+    with_effects,
+)
+from fertzoo.model.outcome import Outcome
+from fertzoo.model.scales import Scales
+from fertzoo.model.schedule import INTEGRATIONS, Schedule, count_nodes, sum_by_age
+from fertzoo.model.spec import ModelSpec, Setup
+from fertzoo.model.terms.age_shift import AgeShift
+from fertzoo.model.terms.base import Term
+from fertzoo.model.terms.frailty import GammaFrailty
+from fertzoo.model.terms.random_effect import SD_SCALE, ParentEffect
+from fertzoo.tables.ages import AgeSd
+from fertzoo.tables.checks import refuse
+from fertzoo.tables.seasons import check_seasons, seasons_to_fit
+from fertzoo.tables.tidy import tidy
+
+_PARENT = ParentEffect("level", "parent", SD_SCALE)
+
+
+def _likelihoods() -> dict[str, tuple[CountFamily, tuple[Term, ...]]]:
+    """Each is a family and a term for the parents. Any family not named here has a normal one."""
+    own: dict[str, tuple[CountFamily, tuple[Term, ...]]] = {
+        "poisson_lognormal": (COUNTS["poisson"], (_PARENT,)),
+        "gamma_frailty": (COUNTS["poisson"], (GammaFrailty("level"),)),
+        "negative_binomial": (COUNTS["negative_binomial"], ()),
+    }
+    return own | {
+        name: (x, (_PARENT,)) for name, x in COUNTS.items() if name not in {*own, "poisson"}
+    }
+
+
+def _with_exposure(rows: pd.DataFrame) -> pd.DataFrame:
+    """The seasons with the time that each was watched for, as `n_parents`."""
+    return rows.assign(n_parents=rows["width"] * rows.get("observed_fraction", 1.0))
+
+
+def lay_out(setup: Setup) -> ModelSpec:
+    """One outcome, with a count for each parent and season."""
+    table, curve, season = setup.table, curve_of(setup), setup.options["season"]
+    family, between_parents = _likelihoods()[setup.likelihood]
+    rows = _with_exposure(table)
+    rows["_unit"], rows["_y"] = rows["_parent"], rows["n_offspring"]
+    births = Outcome(
+        name="n_offspring",
+        dim="row",
+        rows=rows,
+        family=Thinned(family) if np.any(table.get("observed_fraction", 1) < 1) else family,
+        known={"exposure": "width", "season": "width", "seen": "observed_fraction"},
+        schedule=Schedule.of(curve, rows, setup.scales, setup.options["nodes"], season),
+        terms=(*AgeShift.of(table), *between_parents),
+        season=season,
+        input_names={"y": "births"},
+        sentence=curve_sentence(setup, len(table), "parent-seasons"),
+    )
+    return ModelSpec(
+        setup=setup,
+        outcomes=(births,),
+        focus=births.name,
+        cv_unit="parent",
+        units=parents_of(table),
+        scored=("_parent", "age", "width", "n_offspring"),
+        title=curve.name,
+    )
+
+
+def season_spec(
+    data: pd.DataFrame,
+    curve: str | Curve,
+    *,
+    likelihood: str = "poisson_lognormal",
+    priors: Priors | None = None,
+    min_age: float | None = None,
+    max_age: float | None = None,
+    integration: str = "quadrature",
+    covariates: Formulas = None,
+    random_effects: Names = None,
+    group: str | None = None,
+    age_sd: AgeSd = None,
+    columns: Mapping[str, str] | None = None,
+) -> ModelSpec:
+    """Model each parent's offspring in each season. The other arguments are `aggregate_model`'s.
+
+    Args:
+        data: Columns `parent_id`, `age` and `n_offspring`, with a row for every season in which she
+            was present, zeros included. Optionally `width`, `observed_fraction` (the chance that a
+            young was seen), and `age_low` with `age_high` where her age is an estimate.
+        likelihood: `"poisson_lognormal"`, `"gamma_frailty"`, `"negative_binomial"` (independent
+            rows, as in BaFTA), or `"binomial"` for at most one young in a season.
+        age_sd: The SD of the error in uncertain ages, for all or by parent. By default the bounds
+            are on average 3.09 SDs to either side.
+    """
+    curve = curves.get(curve)
+    check_choice("likelihood for individual seasons:", likelihood, _likelihoods())
+    check_choice("integration", integration, INTEGRATIONS)
+    frame = tidy(data, columns)
+    rows, low, high, notes = seasons_to_fit(check_seasons(frame), min_age, max_age, age_sd)
+    if _likelihoods()[likelihood][0].most == 1:
+        refuse(
+            rows,
+            rows["n_offspring"] > 1,
+            "n_offspring",
+            "is more than one young",
+            "Use likelihood='poisson_lognormal'.",
+        )
+    season = float(rows["width"].mode().max())
+    by_age, _ = sum_by_age(_with_exposure(rows), low, season)
+    scales = Scales.of(by_age, low, high).reaching(rows, integration == "midpoint")
+    nodes = count_nodes(integration, rows["width"], scales.sd_age)
+    setup = Setup(
+        kind="seasons",
+        table=numbered(rows),
+        likelihood=likelihood,
+        curve=curve,
+        # An uncertain age is far less exact than the rule, and each one needs its own nodes.
+        options={"nodes": -(-nodes // 3) if rows["_sd"].any() else nodes, "season": season},
+        scales=asdict(scales),
+        notes=(*frame.attrs["notes"], *notes),
+    )
+    return with_effects(lay_out(setup), covariates, random_effects, group).with_priors(priors)

@@ -1,0 +1,92 @@
+"""What the kinds of table have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+
+from fertzoo.curves.curve import Curve
+from fertzoo.errors import InputError
+from fertzoo.model.formulas import pieces_of
+from fertzoo.model.spec import ModelSpec, Setup
+from fertzoo.model.terms.base import TERMS, Term
+from fertzoo.model.terms.covariates import Covariates
+from fertzoo.model.terms.groups import Groups
+from fertzoo.model.terms.random_effect import random_effect
+
+Formulas = str | Mapping[str, str] | None
+Names = str | Iterable[str] | None
+
+
+def names_in(names: Names) -> list[str]:
+    """One name, several or none."""
+    found = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    if isinstance(names, Mapping) or not all(isinstance(x, str | None) for x in found):
+        raise InputError(
+            f'random_effects takes names of columns, such as ["year", "site"], not {names!r}. '
+            'For an effect on another target, write covariates={"peak_age": "(1|site)"}.'
+        )
+    return [name for name in found if name]
+
+
+def with_effects(
+    spec: ModelSpec, covariates: Formulas, random_effects: Names = None, group: str | None = None
+) -> ModelSpec:
+    """The model with the terms that the user's options ask for."""
+    by_target = {"level": covariates} if covariates and isinstance(covariates, str) else covariates
+    if not isinstance(by_target := by_target or {}, Mapping) or not all(
+        isinstance(formula, str) for formula in by_target.values()
+    ):
+        raise InputError(
+            'covariates must be a formula such as "rank + rainfall", or a mapping from '
+            "parameters to formulas."
+        )
+    for target, formula in by_target.items():
+        spec = _with_formula(spec, spec.main.target if target == "level" else target, formula)
+    for column in names_in(random_effects):
+        spec = spec.with_terms(random_effect(spec.main.target, column, spec))
+    return spec if group is None else spec.with_terms([Groups.of(group, spec.main)])
+
+
+def _with_formula(spec: ModelSpec, target: str, formula: str) -> ModelSpec:
+    """Each piece of the formula goes to the term that knows its form; the rest are covariates."""
+    rows, pieces, plain = spec.outcome_for(target).rows, pieces_of(formula), []
+    for piece in pieces:
+        if (terms := _parsed(piece, target, spec)) is None:
+            plain.append(piece)
+        else:
+            spec = spec.with_terms(terms)
+    rest = formula if plain == pieces else " + ".join(plain)
+    return spec.with_terms([Covariates.of(target, rest, rows)] if plain else [])
+
+
+def _parsed(piece: str, target: str, spec: ModelSpec) -> list[Term] | None:
+    attempts = (entry.kind.parse(piece, target, spec) for entry in TERMS.values())
+    return next((terms for terms in attempts if terms is not None), None)
+
+
+def numbered(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with its parents, whose rows must be together, numbered in `_parent`."""
+    return table.assign(_parent=pd.factorize(table["parent_id"])[0])
+
+
+def parents_of(table: pd.DataFrame) -> pd.Index:
+    """The labels of the parents, in the order of their numbers."""
+    return pd.Index(table["parent_id"][~table["_parent"].duplicated().to_numpy()], name="parent_id")
+
+
+def curve_of(setup: Setup) -> Curve:
+    """The curve of a kind that always has one."""
+    assert setup.curve is not None
+    return setup.curve
+
+
+def curve_sentence(setup: Setup, count: int, what: str) -> str:
+    """How a methods section begins."""
+    curve, low, high = curve_of(setup), setup.scales["min_age"], setup.scales["max_age"]
+    source = f" ({curve.source})" if curve.source else ""
+    return (
+        f"We fitted the {curve.name} curve{source} to {count} {what}, from age {low:.4g} to "
+        f"{high:.4g}. Counts were {{family}} (Colchero 2025)."
+    )

@@ -1,0 +1,244 @@
+"""One thing that is observed, with its family and its linear predictor."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+
+from fertzoo._graphs import Array, Tensor, tensor
+from fertzoo.curves.curve import Curve
+from fertzoo.curves.parameter import LINKS, Parameter
+from fertzoo.curves.quadrature import along_new_axis
+from fertzoo.model.draws import Values
+from fertzoo.model.families.base import Family
+from fertzoo.model.inputs import Data
+from fertzoo.model.observations import Observations
+from fertzoo.model.schedule import Schedule
+from fertzoo.model.terms.base import RATE, ParentTerm, Term
+from fertzoo.model.terms.levels import as_text
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outcome:
+    """Observations, the family that they follow, and the terms that predict its rate.
+
+    The rate is the curve's mean over the row's ages, or else the `baseline`, times the exponential
+    of the terms on `target`. Other terms move a parameter of the curve or of the family, on its
+    link scale, or a known quantity such as the age.
+
+    Attributes:
+        name: Of the observed variable.
+        dim: The dimension of its rows.
+        rows: Sorted by `_unit`, their unit of cross-validation, and with the observation in `_y`.
+        family: Its distribution.
+        known: For each quantity that the family must be told, a number or a column of the rows.
+        target: What the rate is called where a term acts on it.
+        schedule: The curve, if the rate follows one.
+        baseline: Otherwise the rate itself as a parameter, unless the terms give all of it.
+        terms: The summands of the linear predictors.
+        season: The exposure for which rates are reported, per unit of time.
+        effect_size: The prior SD of the change in the log rate over one SD of a covariate.
+        repeats: Whether many rows share a covariate pattern.
+        input_names: The names under which columns can be reached with `pm.set_data`.
+        labels: Of the rows, if not their numbers.
+        sentence: For a methods section, with `{family}` in it.
+        rate_words: The scale on which the terms on `target` add up, such as "the log rate".
+    """
+
+    name: str
+    dim: str
+    rows: pd.DataFrame
+    family: Family
+    known: Mapping[str, float | str] = field(default_factory=dict)
+    target: str = "level"
+    schedule: Schedule | None = None
+    baseline: Parameter | None = None
+    terms: tuple[Term, ...] = ()
+    season: float = 1.0
+    effect_size: float = 1.0
+    repeats: bool = True
+    input_names: Mapping[str, str] = field(default_factory=dict)
+    labels: Sequence[Any] | None = None
+    sentence: str
+    rate_words: str = "the log rate"
+
+    @property
+    def curve(self) -> Curve:
+        """The curve of an outcome that has one."""
+        assert self.schedule is not None
+        return self.schedule.curve
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """In the order of a summary: the curve, fixed effects, the family, and random effects."""
+        found = dict(self.curve.parameters) if self.schedule else {}
+        if self.baseline:
+            found[self.target] = self.baseline
+        for term in (term for term in self.terms if not term.random):
+            found |= term.parameters(self)
+        found |= self.family.parameters
+        for term in (term for term in self.terms if term.random):
+            found |= term.parameters(self)
+        return found
+
+    @property
+    def helpers(self) -> dict[str, Parameter]:
+        """Further quantities that default priors are stated in."""
+        found = dict(self.curve.helpers) if self.schedule else {}
+        for term in self.terms:
+            found |= term.helpers(self)
+        return found
+
+    @property
+    def targets(self) -> dict[str, str]:
+        """What a user's term may act on, each with its support."""
+        own = {**(self.curve.parameters if self.schedule else {}), **self.family.parameters}
+        scalars = {name: x.support for name, x in own.items() if not x.size}
+        return {**scalars, self.target: "positive"}
+
+    def key(self, target: str) -> str:
+        """Where a target's summands go. The rate has a key of its own, as a curve may have a `level`."""
+        return RATE if target == self.target else target
+
+    def effect_scale(self, target: str, p: Any) -> Tensor:
+        """The prior SD of an effect on a target, on its link scale."""
+        return self.effect_size if target == self.target else p.prior_width(target) / 2
+
+    def scale_words(self, target: str) -> str:
+        """The scale on which the terms on a target add up."""
+        if target == self.target:
+            return self.rate_words
+        return f"{LINKS[self.targets[target]].words}{target}"
+
+    @property
+    def parent_terms(self) -> list[ParentTerm]:
+        """Those that belong to a parent, and are integrated out when she is left out."""
+        return [term for term in self.terms if isinstance(term, ParentTerm)]
+
+    @property
+    def parent_effect(self) -> ParentTerm | None:
+        """The one of them that multiplies the rate."""
+        return next((term for term in self.parent_terms if term.target == self.target), None)
+
+    @property
+    def shared_terms(self) -> list[Term]:
+        """The others."""
+        return [term for term in self.terms if not isinstance(term, ParentTerm)]
+
+    @property
+    def constants(self) -> dict[str, float]:
+        """What the family is told that is the same for every row."""
+        known = {name: self.known[name] for name in self.family.known}
+        return {name: x for name, x in known.items() if not isinstance(x, str)}
+
+    @property
+    def known_columns(self) -> list[str]:
+        """What it is told row by row."""
+        return [name for name in self.family.known if name not in self.constants]
+
+    @cached_property
+    def _term_columns(self) -> dict[Term, dict[str, Array]]:
+        return {term: term.columns(self.rows) for term in self.terms}
+
+    @cached_property
+    def _own_columns(self) -> dict[str, Array]:
+        own = {"y": "_y", **{name: str(self.known[name]) for name in self.known_columns}}
+        if self.schedule:
+            own |= {"age": "age", "width": "width"}
+        columns = {name: self.rows[column].to_numpy(float) for name, column in own.items()}
+        return {**columns, "unit": self.rows["_unit"].to_numpy(np.int64)}
+
+    @cached_property
+    def data(self) -> Observations:
+        """The rows in numbers."""
+        of_terms = {name: x for own in self._term_columns.values() for name, x in own.items()}
+        return Observations({**self._own_columns, **of_terms}, self.repeats)
+
+    def predictor_columns(self, terms: Iterable[Term]) -> list[str]:
+        """The columns that decide the rate under some of the terms."""
+        of_terms = [name for term in terms for name in self._term_columns[term]]
+        return [*(["age", "width"] if self.schedule else []), *of_terms]
+
+    def predict(
+        self, values: Values, data: Data, terms: Iterable[Term], offsets: Values | None = None
+    ) -> dict[str, Tensor]:
+        """The family's `rate`, and any other argument that a term moves, with rows on a last axis.
+
+        This one graph serves the model, where `values` are its variables, and everything after
+        sampling, where they have a leading axis of draws. `offsets` are further summands.
+        """
+        sums = dict(offsets or {})
+        for term in terms:
+            for target, summand in term.summands(self, values, data).items():
+                sums[target] = sums[target] + summand if target in sums else summand
+        log_factor = sums.pop(RATE, None)
+
+        def moved(name: str, value: Tensor, support: str = "real") -> Tensor:
+            link = LINKS[support]
+            return link.inverse(link.forward(value) + sums.pop(name)) if name in sums else value
+
+        if self.schedule:
+            curve = self.curve
+            parameters = {
+                name: moved(name, x, curve.parameters[name].support)
+                for name, x in along_new_axis(curve, values).items()
+            }
+            rate = self.schedule.mean_rate(parameters, moved("age", data["age"]), data)
+        else:
+            rate = values[self.target][..., None] if self.baseline else tensor([1.0])
+        predicted = {"rate": rate if log_factor is None else rate * pt.exp(log_factor)}
+        for name, parameter in self.family.parameters.items():
+            if name in sums:
+                predicted[name] = moved(name, values[name][..., None], parameter.support)
+        for name in [*sums]:
+            predicted[name] = moved(name, data.constant(f"{self.dim}.{name}", self.constants[name]))
+        return predicted
+
+    def arguments(
+        self, values: Mapping[str, Any], columns: Mapping[str, Any] | Data, predicted: Values
+    ) -> dict[str, Any]:
+        """All that the family needs for some rows, from graphs or from arrays."""
+        constants: Mapping[str, Any] = self.constants
+        if isinstance(columns, Data):
+            constants = {x: columns.constant(f"{self.dim}.{x}", constants[x]) for x in constants}
+        return {
+            **constants,
+            **{name: columns[name] for name in self.known_columns},
+            **{name: values[name][..., None] for name in self.family.parameters},
+            **predicted,
+        }
+
+    def known_values(self, columns: Mapping[str, Array]) -> dict[str, Any]:
+        """What the family is told about some rows."""
+        return {**self.constants, **{name: columns[name] for name in self.known_columns}}
+
+    @cached_property
+    def information(self) -> Array:
+        """Roughly what each row tells about its log rate."""
+        columns = self._own_columns
+        return self.family.information(columns["y"], **self.known_values(columns))
+
+    def rows_in(self, chosen: Mapping[str, Any]) -> pd.DataFrame:
+        """The rows with the chosen values, in the columns that hold categories or levels."""
+        rows, levels = self.rows, {name for x in self.terms if x.random for name in x.reads}
+        for name in (name for name in chosen if name in rows):
+            if name in levels or not pd.api.types.is_numeric_dtype(rows[name]):
+                same = rows[name].astype(object).map(as_text) == as_text(chosen[name])
+                rows = rows[same] if same.any() else rows
+        return rows
+
+    def by_age(self, chosen: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """Their counts by interval of age: `age`, `width`, `n_parents` and `n_offspring`."""
+        assert self.schedule is not None
+        return self.schedule.binned(self.rows_in(chosen or {}))[0]
+
+    def describe(self) -> list[str]:
+        """Sentences for a methods section."""
+        own = self.sentence.replace("{family}", self.family.describe())
+        return [own, *(term.describe(self) for term in self.terms)]

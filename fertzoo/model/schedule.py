@@ -1,0 +1,143 @@
+"""A curve of the zoo, as the mean rate in each row's interval of age."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from fertzoo._graphs import Array, Tensor
+from fertzoo.curves.curve import Curve
+from fertzoo.curves.quadrature import interval_mean, rule_for
+from fertzoo.errors import InputError
+from fertzoo.model.draws import Values
+from fertzoo.model.inputs import Data
+
+INTEGRATIONS = ("quadrature", "midpoint")
+
+
+@dataclass(frozen=True)
+class Strays:
+    """The births before and after the ages of a human schedule, which could not occur under it.
+
+    They are scored against their own crude rate, so that a mother of 52 does not rule it out.
+    """
+
+    births: float
+    rate_before: float
+    rate_after: float
+    ages: tuple[float, float, float]  # where the schedule starts and ends, and where births end
+
+    @classmethod
+    def of(cls, by_age: pd.DataFrame, low: float, high: float, end: float) -> Strays:
+        """From births and exposure by interval of age."""
+        middle = by_age["age"] + by_age["width"] / 2
+        births, exposure = np.transpose(
+            [
+                by_age[side][["n_offspring", "n_parents"]].sum()
+                for side in (middle < low, (middle >= high) & (middle < end))
+            ]
+        )
+        before, after = births / np.where(exposure > 0, exposure, 1)
+        return cls(births.sum(), before, after, (low, high, end))
+
+    def rate(self, middle: Tensor, data: Data) -> Tensor:
+        """What is added to the curve in the intervals with these middles."""
+        low, high, end = self.ages
+        late = (middle >= high) & (middle < data.constant("stray_end", end))
+        before = data.constant("stray_before", self.rate_before)
+        return before * (middle < low) + data.constant("stray_after", self.rate_after) * late
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A curve, and how it meets a table.
+
+    Attributes:
+        curve: The curve.
+        nodes: Gauss-Legendre nodes in each interval of age; 1 is the midpoint rule.
+        widest: The width of the widest interval.
+        bins: The origin and width of the intervals in which rows are added up for display; None
+            where the rows are such intervals themselves.
+        strays: For a human schedule, the births that it cannot explain.
+    """
+
+    curve: Curve
+    nodes: int
+    widest: float
+    bins: tuple[float, float] | None
+    strays: Strays | None = None
+
+    @classmethod
+    def of(
+        cls,
+        curve: Curve,
+        rows: pd.DataFrame,
+        scales: Mapping[str, float],
+        nodes: int,
+        bin_width: float | None = None,
+    ) -> Schedule:
+        """For rows with `age`, `width`, `n_parents` and `n_offspring`."""
+        check_ages_suit(curve, scales)
+        bins = None if bin_width is None else (scales["min_age"], bin_width)
+        plain = cls(curve, nodes, float(rows["width"].max()), bins)
+        if not curve.human_ages:
+            return plain
+        strays = Strays.of(plain.binned(rows)[0], *curve.human_ages, scales["breeding_end"])
+        return replace(plain, strays=strays)
+
+    @property
+    def at_exact_ages(self) -> Schedule:
+        """The curve alone, for rows of no width."""
+        return replace(self, nodes=1, strays=None)
+
+    def mean_rate(self, parameters: Values, start: Tensor, data: Data) -> Tensor:
+        """The curve's mean over each row's interval, as a graph."""
+        width = data["width"]
+        if self.nodes == 1:
+            rate = self.curve(start + width / 2, **parameters)
+        else:
+            rule = rule_for(self.curve, self.nodes, self.widest)
+            nodes, weights = map(data.constant, ["nodes", "node_weights"], rule)
+            rate = interval_mean(self.curve, parameters, start, width, nodes, weights)
+        return rate + self.strays.rate(start + width / 2, data) if self.strays else rate
+
+    def binned(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
+        """Rows added up by interval of age, and the interval that each falls in."""
+        if self.bins:
+            return sum_by_age(rows, *self.bins)
+        by_age = rows.groupby(["age", "width"], as_index=False)
+        return by_age[["n_parents", "n_offspring"]].sum(), by_age.ngroup().to_numpy()
+
+
+def sum_by_age(rows: pd.DataFrame, origin: float, width: float) -> tuple[pd.DataFrame, Array]:
+    """Rows added up in even intervals of age, and the interval that each falls in."""
+    step = np.floor((rows["age"] + rows["width"] / 2 - origin) / width).to_numpy()
+    place, steps = pd.factorize(step, sort=True)
+    sums = {name: np.bincount(place, rows[name]) for name in ["n_parents", "n_offspring"]}
+    return pd.DataFrame({"age": origin + width * steps, **sums, "width": width}), place
+
+
+class Unsuitable(InputError):
+    """A curve that is not meant for the table, and that `fit_many` passes over unless it is named."""
+
+
+def check_ages_suit(curve: Curve, scales: Mapping[str, float]) -> None:
+    """Refuse a human schedule for a table whose ages are not those of women, in years."""
+    if curve.human_ages and not (
+        18 <= scales["mean_age"] <= 42 and scales["first_birth"] > 9 and 2 <= scales["sd_age"] <= 12
+    ):
+        raise Unsuitable(
+            f"{curve.name} is a human schedule, for mothers of about 10 to 50 years, but in this "
+            f"table they breed from about {scales['first_birth']:.3g} to "
+            f"{scales['breeding_end']:.3g}. Give the ages in years, or choose a general curve."
+        )
+
+
+def count_nodes(integration: str, widths: pd.Series, sd_age: float) -> int:
+    """Enough nodes for an error under 0.1%: more where intervals are wide beside the curve."""
+    if integration == "midpoint":
+        return 1
+    return int(np.clip(np.ceil(16 * widths.max() / sd_age), 8, 64))

@@ -1,0 +1,206 @@
+"""The specification of a model: plain data, from which the PyMC model and every result follow."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fertzoo._graphs import Array
+from fertzoo.curves.curve import Curve
+from fertzoo.curves.defaults import Priors
+from fertzoo.curves.parameter import Parameter
+from fertzoo.errors import InputError, check_choice
+from fertzoo.model.outcome import Outcome
+from fertzoo.model.priors import check_priors
+from fertzoo.model.terms.base import Latent, Term
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Setup:
+    """A checked table and the choices made about it, from which its kind lays out the outcomes.
+
+    This, the added terms and the priors are what a file keeps of a model.
+
+    Attributes:
+        kind: Of table.
+        table: The rows that are fitted. Columns of our own start with an underscore.
+        likelihood: Its name.
+        curve: The curve, if there is one.
+        options: The kind's other choices, with every default filled in, as plain data.
+        scales: The numbers of the table that default priors read.
+        notes: What was done to the table, in plain words.
+        warnings: What in the table limits the answer.
+    """
+
+    kind: str
+    table: pd.DataFrame
+    likelihood: str
+    curve: Curve | None
+    options: Mapping[str, Any]
+    scales: Mapping[str, float]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelSpec:
+    """A list of outcomes, and their priors.
+
+    Attributes:
+        setup: What the outcomes were made from.
+        outcomes: All that is observed.
+        focus: The name of the outcome that terms act on by default, and that predictive loss scores.
+        cv_unit: What cross-validation leaves out, `"row"` or `"parent"`, and that dimension's name.
+        units: Their labels.
+        scored: The table's columns that must agree if fits are to be compared.
+        title: The model's name; by default its terms give one.
+        added: The terms that were chosen, and are not part of every model of its kind.
+        priors: The user's priors.
+    """
+
+    setup: Setup
+    outcomes: tuple[Outcome, ...]
+    focus: str
+    cv_unit: str
+    units: pd.Index
+    scored: tuple[str, ...]
+    title: str | None = None
+    added: tuple[Term, ...] = ()
+    priors: Priors = field(default_factory=dict)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The rows that are fitted."""
+        return self.setup.table
+
+    @property
+    def scales(self) -> Mapping[str, float]:
+        """The numbers of the table that default priors read."""
+        return self.setup.scales
+
+    @property
+    def name(self) -> str:
+        """A short label for tables and plots."""
+        return self.title or " + ".join(term.label for _, term in self.terms())
+
+    @property
+    def age_range(self) -> tuple[float, float]:
+        """The ages that the fit covers."""
+        return self.scales["min_age"], self.scales["max_age"]
+
+    def find(self, name: str) -> Outcome | None:
+        """The outcome of that name, if there is one."""
+        return next((outcome for outcome in self.outcomes if outcome.name == name), None)
+
+    def need(self, name: str, what: str) -> Outcome:
+        """The outcome of that name, or an error that says what the fit lacks."""
+        if (outcome := self.find(name)) is None:
+            raise self.lacks(what)
+        return outcome
+
+    def lacks(self, what: str) -> InputError:
+        """The error for a result that this model cannot give."""
+        return InputError(f"This fit, to a table of {self.setup.kind}, has no {what}.")
+
+    @property
+    def main(self) -> Outcome:
+        """The outcome in focus."""
+        return self.need(self.focus, self.focus)
+
+    def terms(self) -> Iterator[tuple[Outcome, Term]]:
+        """Every term, with its outcome."""
+        return ((outcome, term) for outcome in self.outcomes for term in outcome.terms)
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """Those that summaries report, unless they are fixed."""
+        return {name: x for outcome in self.outcomes for name, x in outcome.parameters.items()}
+
+    @cached_property
+    def helpers(self) -> dict[str, Parameter]:
+        """Further quantities that default priors are stated in."""
+        return {name: x for outcome in self.outcomes for name, x in outcome.helpers.items()}
+
+    @property
+    def declared(self) -> dict[str, Parameter]:
+        """All that can be given a prior."""
+        return {**self.parameters, **self.helpers}
+
+    @cached_property
+    def latent(self) -> Latent:
+        """The variables of all the terms that are not parameters."""
+        each = [Latent(), *(term.latent(outcome) for outcome, term in self.terms())]
+        return Latent(*(tuple(dict.fromkeys(sum(x, ()))) for x in zip(*each, strict=True)))
+
+    @property
+    def reported(self) -> list[str]:
+        """What a summary shows, in order, if it was estimated."""
+        return [*self.parameters, *self.latent.reported]
+
+    @property
+    def internal(self) -> list[str]:
+        """The model's other variables. Any that is in neither list is the user's."""
+        return [*self.helpers, *self.latent.variables]
+
+    @property
+    def labels(self) -> set[str]:
+        """What the model's dimensions and observed variables are called."""
+        of_outcomes = (name for x in self.outcomes for name in (x.name, x.dim))
+        return {"table", self.cv_unit, *of_outcomes, *self.latent.dims}
+
+    def check_names(self) -> None:
+        """Refuse a name that would mean two things."""
+        names = Counter([*self.labels, *self.latent.variables])
+        for outcome in self.outcomes:
+            names.update([*outcome.curve.quantities] if outcome.schedule else [])
+            names.update([*outcome.family.parameters, *[outcome.target] * bool(outcome.baseline)])
+            names.update(name for term in outcome.terms for name in term.parameters(outcome))
+        if twice := [name for name, count in names.items() if count > 1]:
+            raise InputError(
+                f"The name {twice[0]!r} is taken. Rename the curve's parameter, or the column, "
+                "that it comes from."
+            )
+
+    def outcome_for(self, target: str) -> Outcome:
+        """The outcome in which a term on a target belongs."""
+        owners = {name: x for x in self.outcomes if x.family.varies for name in x.targets}
+        check_choice("parameter for a formula:", target, owners)
+        return owners[target]
+
+    def with_terms(self, terms: Iterable[Term]) -> ModelSpec:
+        """The model with more terms, each in the outcome that has its target."""
+        spec = self
+        for term in terms:
+            owner = spec.outcome_for(term.target)
+            ordered = tuple(sorted([*owner.terms, term], key=lambda x: x.rank))
+            outcomes = tuple(replace(x, terms=ordered) if x is owner else x for x in spec.outcomes)
+            spec = replace(spec, outcomes=outcomes, added=(*spec.added, term))
+        return spec
+
+    def with_priors(self, priors: Priors | None, ignore_others: bool = False) -> ModelSpec:
+        """The model under the user's priors, checked; if asked, only those that it knows."""
+        self.check_names()
+        declared = self.declared
+        if ignore_others and isinstance(priors, Mapping):
+            priors = {name: rule for name, rule in priors.items() if name in declared}
+        return replace(self, priors=check_priors(priors, declared))
+
+    def scores_same_rows(self, other: ModelSpec) -> bool:
+        """Whether the two models' scores can be compared."""
+
+        def observed(spec: ModelSpec) -> Array:
+            return spec.table[list(spec.scored)].to_numpy(float)
+
+        return self.scored == other.scored and np.array_equal(
+            observed(self), observed(other), equal_nan=True
+        )
+
+    def describe(self) -> list[str]:
+        """Sentences for a methods section, from each family and term."""
+        return list(dict.fromkeys(text for x in self.outcomes for text in x.describe()))

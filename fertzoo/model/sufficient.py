@@ -1,0 +1,131 @@
+"""An outcome's log likelihood from sufficient statistics: the fast form of the plain model.
+
+A large table says little that is different. Rows share a covariate pattern if they have the same
+rate, and a case if they also have the same result. Where the density has a Poisson form, a parent
+needs only her events and her exposure in each pattern, and parents share a history if those agree.
+
+Sums of the weights depend on the data alone, so they are computed once, outside the compiled code.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+from scipy import sparse
+
+from fertzoo._graphs import Array, Tensor
+from fertzoo.model.draws import Values
+from fertzoo.model.families.base import TINY, PoissonForm
+from fertzoo.model.inputs import Data, Inputs, at_rows, sum_at
+from fertzoo.model.observations import Distinct, distinct
+from fertzoo.model.outcome import Outcome
+
+
+def poisson_form(outcome: Outcome, columns: Mapping[str, Array], moved: bool) -> PoissonForm:
+    """That of some rows, with an entry for each. It holds for none if more than the rate is `moved`."""
+    y = columns["y"]
+    form = None if moved else outcome.family.poisson_form(y, **outcome.known_values(columns))
+    form = form or PoissonForm(0, 0, holds=False)
+    holds = np.broadcast_to(form.holds, y.shape)
+    return PoissonForm._make([*(np.where(holds, x, 0.0) for x in form[:3]), holds])
+
+
+def log_likelihood(outcome: Outcome, values: Values, inputs: Inputs) -> Tensor:
+    """The weighted sum over all rows, for a model whose units are parents."""
+    rows, dim = outcome.data, outcome.dim
+    terms = [term for term in outcome.terms if term is not outcome.parent_effect]
+    patterns = rows.alike(outcome.predictor_columns(terms))
+    data = Data.of(rows.take(patterns.first), f"{dim}_pattern", inputs)
+    predicted = outcome.predict(values, data, terms)
+    form = poisson_form(outcome, rows.columns, moved=len(predicted) > 1 or not rows.repeats)
+    parts = []
+    if form.holds.any():
+        parts.append(_from_sums(outcome, values, inputs, predicted["rate"], patterns, form))
+    if not form.holds.all():
+        columns = {**rows.take(~form.holds), "pattern": patterns.number[~form.holds]}
+        parts.append(_from_cases(outcome, values, inputs, predicted, columns))
+    return sum(parts[1:], parts[0])
+
+
+def _from_cases(
+    outcome: Outcome, values: Values, inputs: Inputs, predicted: Values, rows: dict[str, Array]
+) -> Tensor:
+    """Each different row once, times the weight of all that are like it."""
+    effect, dim, family = outcome.parent_effect, outcome.dim, outcome.family
+    result = ["y", *outcome.known_columns]
+    unit = inputs.rows(f"{dim}.case_unit", rows["unit"])
+
+    def merged(name: str, keys: list[str]) -> tuple[Data, Tensor]:
+        first, number = distinct((rows[key] for key in keys), len(rows["y"]))
+        data = Data.of({key: rows[key][first] for key in keys}, f"{dim}_{name}", inputs)
+        place = inputs.rows(f"{dim}.{name}", number)
+        return data, sum_at(place, inputs.weights[unit], data["y"].shape[0])
+
+    if outcome.repeats:
+        data, weight = merged("case", [*result, "pattern", *["unit"] * bool(effect)])
+        predicted = {name: at_rows(x, data["pattern"]) for name, x in predicted.items()}
+    else:
+        data, weight = Data.of(rows, f"{dim}_case", inputs), inputs.weights[unit]
+    arguments = outcome.arguments(values, data, predicted)
+    if effect:
+        family, arguments = effect.in_likelihood(family, arguments, values, data["unit"])
+    if len(predicted) > 1 or not family.discrete:
+        return (weight * family.logp(data["y"], **arguments)).sum()
+    counts, repeats = merged("count", result)
+    costly = outcome.family.count_term(counts["y"], **outcome.arguments(values, counts, {}))
+    return (weight * family.kernel(data["y"], **arguments)).sum() + (repeats * costly).sum()
+
+
+def _from_sums(
+    outcome: Outcome,
+    values: Values,
+    inputs: Inputs,
+    rate: Tensor,
+    patterns: Distinct,
+    form: PoissonForm,
+) -> Tensor:
+    """The rows with a Poisson form, from each parent's events and exposure by pattern."""
+    unit, count = outcome.data["unit"], inputs.unit_count
+    events, exposure = (
+        sparse.csr_array((x, (unit, patterns.number)), (count, len(patterns.first)))
+        for x in (form.events, form.exposure)
+    )
+    events.eliminate_zeros()
+    totals = {"events": events.sum(axis=1), "constant": np.bincount(unit, form.constant, count)}
+    parents = Data.of(totals, f"{outcome.dim}_parent", inputs)
+
+    def over_parents(name: str, matrix: sparse.csr_array) -> Tensor:
+        entries, size = _entries(f"{outcome.dim}_{name}", matrix, inputs), np.array(matrix.shape[1])
+        weighted = inputs.weights[entries["row"]] * entries["value"]
+        return sum_at(entries["pattern"], weighted, inputs.rows(f"{outcome.dim}.patterns", size))
+
+    shared = (over_parents("events", events) * pt.log(rate + TINY)).sum()
+    shared += (inputs.weights * parents["constant"]).sum()
+    if outcome.parent_effect is None:
+        return shared - (over_parents("exposure", exposure) * rate).sum()
+    first, history = _histories(exposure)
+    entries = _entries(f"{outcome.dim}_history", exposure[first], inputs)
+    expected = sum_at(
+        entries["row"],
+        entries["value"] * at_rows(rate, entries["pattern"]),
+        inputs.rows(f"{outcome.dim}.histories", np.array(len(first))),
+    )
+    by_parent = {"events": totals["events"], "history": history}
+    return shared + outcome.parent_effect.in_poisson_form(values, by_parent, expected, inputs)
+
+
+def _entries(name: str, matrix: sparse.csr_array, inputs: Inputs) -> Data:
+    entries = matrix.tocoo()
+    row, pattern = (x.astype(np.int64) for x in entries.coords)
+    return Data.of({"row": row, "pattern": pattern, "value": entries.data}, name, inputs)
+
+
+def _histories(exposure: sparse.csr_array) -> Distinct:
+    """The parents with the same exposure in every pattern."""
+    entries = np.column_stack([exposure.indices, exposure.data]).tobytes()
+    ends = (16 * exposure.indptr.astype(np.int64)).tolist()
+    each = np.array([entries[a:b] for a, b in zip(ends, ends[1:], strict=False)], dtype=object)
+    return distinct([pd.factorize(each)[0]], len(each))

@@ -1,0 +1,231 @@
+"""The one interface for a summand of a linear predictor."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from fertzoo._graphs import Array, Tensor
+from fertzoo.curves.defaults import Resolver
+from fertzoo.curves.parameter import Parameter
+from fertzoo.model.draws import Draws, Values
+from fertzoo.model.families.base import Family
+from fertzoo.model.inputs import Data, Inputs
+
+if TYPE_CHECKING:
+    from fertzoo.model.outcome import Outcome
+    from fertzoo.model.spec import ModelSpec
+
+RATE = "(rate)"  # the key of the summands of the log rate; no parameter can be called so
+
+
+class Latent(NamedTuple):
+    """The roles of the variables that a term adds beside its parameters.
+
+    Attributes:
+        variables: All of them. Summaries leave them out.
+        raw: Those that are sampled on a scale of their own, each with the variable that restates
+            it. Where that exists, it is the one whose convergence is judged.
+        unwarped: Variables and parameters that are left out of the search for modes, since the
+            joint mode of many random effects means nothing.
+        reported: Helpers that summaries show.
+        dims: The dimensions that they bring.
+    """
+
+    variables: tuple[str, ...] = ()
+    raw: tuple[tuple[str, str], ...] = ()
+    unwarped: tuple[str, ...] = ()
+    reported: tuple[str, ...] = ()
+    dims: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """What a prediction is for. Whatever it leaves open is at its mean or typical value.
+
+    Attributes:
+        covariates: Values of the table's columns.
+        group: The label of a pooled group.
+        new_group: Whether it is for a group that was not observed.
+        grid: Columns that run along the prediction, such as the years since a birth.
+        seed: For whatever must be drawn.
+    """
+
+    covariates: Mapping[str, Any] = field(default_factory=dict)
+    group: Any = None
+    new_group: bool = False
+    grid: Mapping[str, Array] = field(default_factory=dict)
+    seed: int = 0
+
+
+class NewRows(NamedTuple):
+    """What a term's formula reads in a scenario: its `columns`, and `draws` that stand in."""
+
+    columns: Mapping[str, Array]
+    draws: Draws = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Term(ABC):
+    """One summand of a linear predictor, on the link scale of its `target`.
+
+    A term is plain data. It turns the table's rows into `columns` of numbers, and `value` is its
+    one formula: for the model, the pointwise likelihood and every prediction.
+    """
+
+    target: str
+
+    random: ClassVar[bool] = False  # whether it is a random effect
+    rank: ClassVar[int] = 1  # terms are listed in this order
+
+    @property
+    def reads(self) -> list[str]:
+        """The table's columns that it needs, and that a scenario may set."""
+        return []
+
+    @property
+    def label(self) -> str:
+        """As it would stand in a formula."""
+        return " + ".join(self.reads)
+
+    def parameters(self, outcome: Outcome) -> dict[str, Parameter]:
+        """Those that a summary shows."""
+        return {}
+
+    def helpers(self, outcome: Outcome) -> dict[str, Parameter]:
+        """Further quantities with priors, which enter the model only if they are asked for."""
+        return {}
+
+    def latent(self, outcome: Outcome) -> Latent:
+        """The roles of what `add_variables` adds."""
+        return Latent()
+
+    def add_variables(self, outcome: Outcome, p: Resolver, inputs: Inputs) -> dict[str, Tensor]:
+        """Add its latent variables to the current model."""
+        return {}
+
+    def starting_values(self) -> dict[str, Array]:
+        """For those of them that cannot start in the middle of their priors."""
+        return {}
+
+    @abstractmethod
+    def columns(self, rows: pd.DataFrame) -> dict[str, Array]:
+        """The numbers that `value` reads for each row, under names that no other term uses."""
+
+    def value(self, values: Values, data: Data) -> Tensor:
+        """The summand, with rows on the last axis. `values` may have a leading axis of draws."""
+        raise NotImplementedError
+
+    def summands(self, outcome: Outcome, values: Values, data: Data) -> dict[str, Tensor]:
+        """By target. A term that acts on several, or needs its outcome, overrides this instead."""
+        return {outcome.key(self.target): self.value(values, data)}
+
+    def in_scenario(
+        self, spec: ModelSpec, outcome: Outcome, draws: Draws, scenario: Scenario
+    ) -> NewRows | None:
+        """What `value` is to read for a prediction; None if the summand is zero there."""
+        given = {**scenario.covariates, **scenario.grid}
+        if not self.reads or not given.keys() >= {*self.reads}:
+            return None
+        rows = np.broadcast_arrays(*(np.atleast_1d(given[name]) for name in self.reads))
+        return NewRows(self.columns(pd.DataFrame(dict(zip(self.reads, rows, strict=True)))))
+
+    @abstractmethod
+    def describe(self, outcome: Outcome) -> str:
+        """A sentence for a methods section."""
+
+    @classmethod
+    def parse(cls, text: str, target: str, spec: ModelSpec) -> list[Term] | None:
+        """The terms for a piece of a formula, between plus signs, if it is of this class's form."""
+        return None
+
+
+class ParentTerm(Term):
+    """A term with a value for each parent, which is integrated out where she is new or left out.
+
+    After sampling it enters the predictor as an offset, and not through `value`.
+    """
+
+    random = True
+    rank = 3
+
+    @abstractmethod
+    def posterior(self, draws: Draws) -> Array | None:
+        """Each parent's summand as draws by parents, if it was sampled."""
+
+    def for_new_parents(self, draws: Draws, rng: np.random.Generator, size: Any) -> Any:
+        """Random summands, as draws by parents."""
+        return 0.0
+
+    def quadrature(self, draws: Draws, order: int) -> list[tuple[Array, float]]:
+        """Summands as columns of draws, and their weights, for a mean over parents."""
+        return []
+
+    def factor_moments(self, draws: Draws) -> tuple[Array, Array]:
+        """The mean and the squared coefficient of variation of the factor on the rate."""
+        raise NotImplementedError
+
+    def median_factor(self, draws: Draws) -> Any:
+        """The median of that factor."""
+        return 1.0
+
+    def in_likelihood(
+        self, family: Family, arguments: Values, values: Values, unit: Tensor
+    ) -> tuple[Family, dict[str, Tensor]]:
+        """The family and its arguments by row, once this term multiplies the rate."""
+        raise NotImplementedError
+
+    def in_poisson_form(
+        self, values: Values, parents: Mapping[str, Array], expected: Tensor, inputs: Inputs
+    ) -> Tensor:
+        """Its part of the log likelihood, from each parent's `events` and `history`.
+
+        `expected` is the number of events in each history without this term.
+        """
+        raise NotImplementedError
+
+    def integrate(self, draws: Draws, likelihood: Callable[[Array], Array], shape: Any) -> Array:
+        """The log of each parent's likelihood averaged over her summand, as draws by parents."""
+        raise NotImplementedError
+
+
+class _Registered(NamedTuple):
+    kind: type[Term]
+    keys: tuple[str, ...]
+
+
+TERMS: dict[str, _Registered] = {}
+T = TypeVar("T", bound=type[Term])
+
+
+def register(name: str, *keys: str) -> Callable[[T], T]:
+    """Let formulas ask for a term, and files keep it.
+
+    A file holds the term's fields, in order, under `name` and these `keys`. So those are part of the
+    saved format, and the fields' own names are not.
+    """
+
+    def add(kind: T) -> T:
+        TERMS[name] = _Registered(kind, ("target", *keys))
+        return kind
+
+    return add
+
+
+def term_to_record(term: Term) -> dict[str, Any]:
+    """A registered term as plain data."""
+    name, keys = next((name, x.keys) for name, x in TERMS.items() if x.kind is type(term))
+    fields = (getattr(term, x.name) for x in dataclasses.fields(term))
+    return {"term": name, **dict(zip(keys, fields, strict=True))}
+
+
+def term_from_record(record: Mapping[str, Any]) -> Term:
+    """The term again."""
+    kind, keys = TERMS[record["term"]]
+    return kind(*(record[key] for key in keys))

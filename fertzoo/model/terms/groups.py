@@ -1,0 +1,177 @@
+"""Partial pooling: each group has its own parameters of the curve, around typical ones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Container, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+from fertzoo._graphs import Array, Tensor, tensor
+from fertzoo.curves.curve import Curve
+from fertzoo.curves.defaults import Resolver, TableScales
+from fertzoo.curves.parameter import LINKS, Parameter
+from fertzoo.curves.prior import Prior
+from fertzoo.curves.quadrature import along_new_axis
+from fertzoo.errors import InputError
+from fertzoo.model import formulas
+from fertzoo.model.draws import Draws, Values
+from fertzoo.model.inputs import Data, Inputs
+from fertzoo.model.terms.base import Latent, NewRows, Scenario, Term, register
+from fertzoo.model.terms.levels import codes_of, levels_of, place_of
+from fertzoo.model.terms.normal import partly_centred
+
+if TYPE_CHECKING:
+    from fertzoo.model.outcome import Outcome
+    from fertzoo.model.spec import ModelSpec
+
+_MOST_WARPED = 200  # coordinates
+
+
+@register("groups", "column", "levels")
+@dataclass(frozen=True, eq=False)
+class Groups(Term):
+    """A summand on every estimated parameter of the curve, for each level of a column."""
+
+    column: str
+    levels: Sequence[Any]
+
+    random = True
+    rank = 2
+
+    @classmethod
+    def of(cls, column: str, outcome: Outcome) -> Groups:
+        """The groups that a column names."""
+        formulas.check_covariates(outcome.rows, [column])
+        if len(levels := levels_of(outcome.rows[column])) < 2:
+            raise InputError(
+                f"Column {column!r} names only one group, so there is nothing to pool. "
+                "Leave out group=."
+            )
+        return cls(outcome.target, column, levels)
+
+    @property
+    def reads(self) -> list[str]:
+        return [self.column]
+
+    def helpers(self, outcome: Outcome) -> dict[str, Parameter]:
+        """An SD between groups for whichever of the curve's quantities turn out to have a prior."""
+
+        def between_groups(name: str) -> Parameter:
+            return Parameter(
+                f"SD of {name} between groups, on the log scale if it is positive",
+                "positive",
+                lambda p: Prior("HalfNormal", sigma=pt.mean(p.prior_width(name)) / 2),
+                can_be_zero=True,
+            )
+
+        return {f"{name}_group_sd": between_groups(name) for name in outcome.curve.quantities}
+
+    def latent(self, outcome: Outcome) -> Latent:
+        by_group = tuple(f"{name}_by_group" for name in outcome.curve.quantities)
+        raw, sds = tuple(f"{name}_raw" for name in by_group), tuple(self.helpers(outcome))
+        size = len(self.levels) * sum(x.size or 1 for x in outcome.curve.parameters.values())
+        restated = tuple(zip(raw, by_group, strict=True))
+        unwarped = (*raw, *sds) if size > _MOST_WARPED else ()
+        return Latent((*by_group, *raw), restated, unwarped, reported=sds, dims=("group",))
+
+    def add_variables(self, outcome: Outcome, p: Resolver, inputs: Inputs) -> dict[str, Tensor]:
+        model, curve = pm.modelcontext(None), outcome.curve
+        model.add_coord("group", self.levels)
+        births = np.bincount(outcome.data["group"], outcome.data["y"])
+        # Beyond a few hundred births it is the curve's misfit that limits the precision.
+        precision = inputs("group_precision", 1 / (1 / (births + 1) + 0.002))
+
+        def dims(name: str) -> tuple[str, ...]:
+            return ("group", *model.named_vars_to_dims.get(name, ()))
+
+        def scatter(name: str, mean: Tensor) -> Tensor:
+            information = (precision[:, None] if mean.ndim else precision) / p.prior_width(
+                name
+            ) ** 2
+            sd = p[f"{name}_group_sd"]
+            return mean + partly_centred(f"{name}_by_group_raw", sd, information, dims(name))
+
+        own = _in_groups(curve, p, [variable.name for variable in model.free_RVs], scatter)
+        return {
+            f"{name}_by_group": pm.Deterministic(f"{name}_by_group", own[name], dims=dims(name))
+            for name in curve.parameters
+            if own[name].ndim > p[name].ndim
+        }
+
+    def columns(self, rows: pd.DataFrame) -> dict[str, Array]:
+        return {"group": codes_of(rows[self.column], self.levels)}
+
+    def summands(self, outcome: Outcome, values: Values, data: Data) -> dict[str, Tensor]:
+        found = {}
+        for name, typical in along_new_axis(outcome.curve, values).items():
+            if f"{name}_by_group" in values:
+                parameter = outcome.curve.parameters[name]
+                link = LINKS[parameter.support].forward
+                away = link(values[f"{name}_by_group"]) - link(typical)
+                found[name] = pt.take(
+                    away, data["group"], axis=away.ndim - 1 - bool(parameter.size)
+                )
+        return found
+
+    def in_scenario(
+        self, spec: ModelSpec, outcome: Outcome, draws: Draws, scenario: Scenario
+    ) -> NewRows | None:
+        if scenario.new_group:
+            new = _new_group(spec, outcome.curve, draws, np.random.default_rng(scenario.seed))
+            by_group = {f"{name}_by_group": x[:, None] for name, x in new.items()}
+            return NewRows({"group": np.zeros(1, np.int64)}, by_group)
+        if scenario.group is None:
+            return None
+        return NewRows({"group": np.array([place_of(scenario.group, self.levels, self.column)])})
+
+    def describe(self, outcome: Outcome) -> str:
+        return (
+            f"The curve's parameters were partially pooled over {len(self.levels)} groups "
+            f"({self.column})."
+        )
+
+
+def _new_group(
+    spec: ModelSpec, curve: Curve, draws: Draws, rng: np.random.Generator
+) -> dict[str, Array]:
+    """The parameters of a group that was not observed."""
+    typical = Resolver(
+        curve.quantities,
+        TableScales(spec.scales),
+        spec.priors,
+        lambda p, name, x: tensor(draws[name]) if name in draws else x.default(p),
+    )
+
+    def scatter(name: str, mean: Tensor) -> Tensor:
+        return mean + (draws[f"{name}_group_sd"] * rng.normal(size=draws[name].shape[::-1])).T
+
+    free = [name for name in curve.quantities if f"{name}_group_sd" in draws]
+    varying = [name for name in curve.parameters if f"{name}_by_group" in draws]
+    return _in_groups(curve, typical, free, scatter).evaluate(varying)
+
+
+def _in_groups(
+    curve: Curve, typical: Resolver, free: Container[str], scatter: Callable[[str, Tensor], Tensor]
+) -> Resolver:
+    """A resolver for the quantities of groups, which scatter around the typical ones.
+
+    What scatters is each quantity's distance from the middle of its default prior. That middle
+    follows the group's other parameters, so a group can differ in spread and keep its mean age.
+    """
+    priors = typical.users_priors
+
+    def make(own: Resolver, name: str, parameter: Parameter) -> Tensor:
+        if name not in free:
+            return typical[name] if name in priors else tensor(parameter.default(own))
+        link = LINKS[parameter.support]
+        if name in priors:  # the default, and any helper of it, is not in the model
+            return link.inverse(scatter(name, link.forward(typical[name])))
+        distance = link.forward(typical[name]) - typical.prior_middle(name)
+        return link.inverse(own.prior_middle(name) + scatter(name, distance))
+
+    return Resolver(curve.quantities, typical.table, priors, make)

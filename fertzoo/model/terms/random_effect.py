@@ -1,0 +1,242 @@
+"""Normal random intercepts, of any column or of the parents."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+from fertzoo._graphs import Array, Tensor
+from fertzoo.curves.defaults import Resolver
+from fertzoo.curves.parameter import Parameter
+from fertzoo.curves.prior import Prior
+from fertzoo.errors import InputError
+from fertzoo.model import formulas
+from fertzoo.model.draws import Draws, Values
+from fertzoo.model.families.base import Family
+from fertzoo.model.inputs import Data, Inputs, at_rows
+from fertzoo.model.terms.base import Latent, NewRows, ParentTerm, Scenario, Term, register
+from fertzoo.model.terms.levels import codes_of, levels_of, place_of
+from fertzoo.model.terms.normal import gauss_hermite, marginal_likelihood, partly_centred
+from fertzoo.tables.columns import PARENT, simplify
+
+if TYPE_CHECKING:
+    from fertzoo.model.outcome import Outcome
+    from fertzoo.model.spec import ModelSpec
+
+SD_SCALE = 0.7  # of the half-normal prior on an SD of the log rate
+_PARENT_NAMES = {simplify(name) for name in ["parent_id", "parent", "female", *PARENT.split()]}
+_MOST_WARPED = 100
+
+
+@dataclass(frozen=True, eq=False)
+class _Normal(Term):
+    """An effect `<stem>_effect` for each level, with an SD `<stem>_sd`."""
+
+    stem: str
+    sd_scale: float
+
+    random = True
+
+    @property
+    def sd(self) -> str:
+        """The name of the SD."""
+        return f"{self.stem}_sd"
+
+    @property
+    def effect(self) -> str:
+        """The name of the effects."""
+        return f"{self.stem}_effect"
+
+    def _parameters(self, outcome: Outcome, between: str) -> dict[str, Parameter]:
+        def default(p: Any) -> Prior:
+            on_rate = self.target == outcome.target
+            scale = self.sd_scale if on_rate else outcome.effect_scale(self.target, p)
+            return Prior("HalfNormal", sigma=scale)
+
+        meaning = f"SD of {outcome.scale_words(self.target)} between {between}"
+        return {self.sd: Parameter(meaning, "positive", default, can_be_zero=True)}
+
+    def _latent(self, dim: str, warped: bool) -> Latent:
+        own = self.effect, f"{self.effect}_raw"
+        return Latent(
+            own, raw=((own[1], own[0]),), unwarped=() if warped else (self.sd, *own), dims=(dim,)
+        )
+
+    def _add(
+        self, outcome: Outcome, p: Resolver, inputs: Inputs, dim: str, weights: Tensor = 1.0
+    ) -> dict[str, Tensor]:
+        count = len(pm.modelcontext(None).coords[dim])
+        by_level = np.bincount(outcome.data[self.effect], outcome.information, count)
+        information = weights * inputs(f"{self.effect}.information", by_level)
+        if self.target != outcome.target:
+            information = information / p.prior_width(self.target) ** 2
+        effects = partly_centred(f"{self.effect}_raw", p[self.sd], information, dim)
+        return {self.effect: pm.Deterministic(self.effect, effects, dims=dim)}
+
+    def value(self, values: Values, data: Data) -> Tensor:
+        return at_rows(values[self.effect], data[self.effect])
+
+    def quadrature(self, draws: Draws, order: int) -> list[tuple[Array, float]]:
+        """Effects as columns of draws, and their weights, for a mean over new levels."""
+        return [(draws[self.sd][:, None] * z, weight) for z, weight in gauss_hermite(order)]
+
+
+@register("random_effect", "name", "sd_scale", "column", "levels", "dim")
+@dataclass(frozen=True, eq=False)
+class RandomEffect(_Normal):
+    """A normal effect for each level of a column, as `(1|column)` is in lme4.
+
+    Predictions are for an effect of zero, unless a level is chosen.
+    """
+
+    column: str
+    levels: Sequence[Any]
+    dim: str
+
+    rank = 4
+
+    @classmethod
+    def of(cls, target: str, column: str, spec: ModelSpec) -> RandomEffect:
+        """The effect of a column, under names that are free in the model."""
+        rows, stem = spec.outcome_for(target).rows, _stem(target, column, spec)
+        formulas.check_present(rows, [column])
+        levels = levels_of(rows[column])
+        if rows[column].dtype.kind not in "iuf":
+            levels = list(map(str, levels))
+        taken = {*spec.declared, *spec.labels, "chain", "draw", "group"}
+        return cls(
+            target, stem, SD_SCALE, column, levels, f"{stem}_level" if stem in taken else stem
+        )
+
+    @classmethod
+    def parse(cls, text: str, target: str, spec: ModelSpec) -> list[Term] | None:
+        if not (match := re.fullmatch(r"\(([^|`]*)\|(.*)\)", text)):
+            return None
+        if match[1].strip() != "1":
+            raise InputError(
+                f"Of random effects only intercepts, (1|column), are known; not {text}."
+            )
+        return random_effect(target, match[2].strip().strip("`"), spec)
+
+    @property
+    def reads(self) -> list[str]:
+        return [self.column]
+
+    @property
+    def label(self) -> str:
+        return f"(1|{self.column})"
+
+    def parameters(self, outcome: Outcome) -> dict[str, Parameter]:
+        return self._parameters(outcome, f"the levels of {self.column}")
+
+    def latent(self, outcome: Outcome) -> Latent:
+        """A few well-known levels trade off against the intercept, which the warp undoes."""
+        well_known = outcome.information.sum() > 25 * len(self.levels)
+        return self._latent(self.dim, warped=well_known and len(self.levels) <= _MOST_WARPED)
+
+    def add_variables(self, outcome: Outcome, p: Resolver, inputs: Inputs) -> dict[str, Tensor]:
+        pm.modelcontext(None).add_coord(self.dim, self.levels)
+        return self._add(outcome, p, inputs, self.dim)
+
+    def columns(self, rows: pd.DataFrame) -> dict[str, Array]:
+        return {self.effect: codes_of(rows[self.column], self.levels)}
+
+    def in_scenario(
+        self, spec: ModelSpec, outcome: Outcome, draws: Draws, scenario: Scenario
+    ) -> NewRows | None:
+        """A value of a column that has a fixed effect too is a value of that, and no level."""
+        fixed = {name for _, term in spec.terms() if not term.random for name in term.reads}
+        if self.column not in scenario.covariates or self.column in fixed:
+            return None
+        place = place_of(scenario.covariates[self.column], self.levels, self.column)
+        return NewRows({self.effect: np.array([place])})
+
+    def describe(self, outcome: Outcome) -> str:
+        return (
+            f"Each of the {len(self.levels)} levels of {self.column} had a normal random effect on "
+            f"{outcome.scale_words(self.target)}."
+        )
+
+
+@register("parent_effect", "name", "sd_scale")
+@dataclass(frozen=True, eq=False)
+class ParentEffect(_Normal, ParentTerm):
+    """The same for each parent. Predictions are the mean over parents. Colchero (2025), Eq. 25."""
+
+    rank = ParentTerm.rank
+
+    @property
+    def label(self) -> str:
+        return "(1|female)"
+
+    def parameters(self, outcome: Outcome) -> dict[str, Parameter]:
+        return self._parameters(outcome, "parents")
+
+    def latent(self, outcome: Outcome) -> Latent:
+        return self._latent("parent", warped=False)
+
+    def add_variables(self, outcome: Outcome, p: Resolver, inputs: Inputs) -> dict[str, Tensor]:
+        return self._add(outcome, p, inputs, "parent", inputs.weights)
+
+    def columns(self, rows: pd.DataFrame) -> dict[str, Array]:
+        return {self.effect: rows["_unit"].to_numpy(np.int64)}
+
+    def describe(self, outcome: Outcome) -> str:
+        return f"Each parent had a normal random effect on {outcome.scale_words(self.target)}."
+
+    def posterior(self, draws: Draws) -> Array:
+        return draws[self.effect]
+
+    def for_new_parents(self, draws: Draws, rng: np.random.Generator, size: Any) -> Array:
+        return np.asarray(draws[self.sd][:, None] * rng.normal(size=size))
+
+    def factor_moments(self, draws: Draws) -> tuple[Array, Array]:
+        variance = draws[self.sd][:, None] ** 2
+        return np.exp(variance / 2), np.expm1(variance)
+
+    def in_likelihood(
+        self, family: Family, arguments: Values, values: Values, unit: Tensor
+    ) -> tuple[Family, dict[str, Tensor]]:
+        return family, {**arguments, "rate": arguments["rate"] * pt.exp(values[self.effect])[unit]}
+
+    def in_poisson_form(
+        self, values: Values, parents: Mapping[str, Array], expected: Tensor, inputs: Inputs
+    ) -> Tensor:
+        data, effect = Data.of(parents, self.effect, inputs), values[self.effect]
+        own = inputs.weights * expected[data["history"]]
+        return (inputs.weights * data["events"] * effect - pt.exp(effect) * own).sum()
+
+    def integrate(self, draws: Draws, likelihood: Callable[[Array], Array], shape: Any) -> Array:
+        return marginal_likelihood(likelihood, draws[self.sd], shape)
+
+
+def _stem(target: str, name: str, spec: ModelSpec) -> str:
+    name = name.replace("/", " over ")
+    return name if target == spec.main.target else f"{target}:{name}"
+
+
+def random_effect(target: str, column: str, spec: ModelSpec) -> list[Term]:
+    """The term for a random effect that the user names; none if the model has it already."""
+    outcome = spec.outcome_for(target)
+    there = [term for term in outcome.terms if term.random and term.target == target]
+    means_parent = column in ("parent_id", "female", "parent") or column not in outcome.rows
+    if spec.cv_unit == "parent" and means_parent and simplify(column) in _PARENT_NAMES:
+        if any(term in outcome.parent_terms for term in there):
+            return []
+        return [ParentEffect(target, _stem(target, "parent", spec), SD_SCALE)]
+    if any(isinstance(term, RandomEffect) and term.column == column for term in there):
+        return []
+    effect = RandomEffect.of(target, column, spec)
+    if len(effect.levels) < 2:
+        raise InputError(
+            f"Column {column!r} has only one value, {effect.levels[0]}, so it can have no random "
+            "effect. Leave it out."
+        )
+    return [effect]

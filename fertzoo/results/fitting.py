@@ -1,0 +1,58 @@
+"""From a specification to its results."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, replace
+from typing import Any, Self
+
+import pymc as pm
+
+from fertzoo._graphs import evaluate
+from fertzoo.errors import NOT_CONVERGED
+from fertzoo.inference.engine import Request
+from fertzoo.inference.progress import Progress
+from fertzoo.inference.sampling import density_of, run_of
+from fertzoo.model.cautions import check_explains
+from fertzoo.model.spec import ModelSpec
+from fertzoo.results.by_age import ByAge
+from fertzoo.results.by_parent import ByParent
+from fertzoo.results.export import SAMPLE_DIMS, dataset
+
+
+class Results(ByAge, ByParent):
+    """All of a `Fit` but its figures and files."""
+
+    @classmethod
+    def _of(cls, results: Results) -> Self:
+        return cls(**vars(replace(results)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(vars(replace(self)).values())  # without what is cached
+
+    def __repr__(self) -> str:
+        status = "converged" if self.converged else NOT_CONVERGED
+        setup = self._spec.setup
+        return f"<Fit {self.name}, {setup.likelihood}, {len(setup.table)} rows, {status}>"
+
+
+def fit_spec(
+    spec: ModelSpec, request: Request, seed: int, progress: Progress, model: pm.Model | None = None
+) -> Results:
+    """Sample without a word of warning, so that it can be done anywhere."""
+    progress.stage("compiling")
+    density = density_of(spec, model)
+    run = run_of(spec, density, request, seed, progress)
+    declared = [*spec.parameters, *(name for name in spec.helpers if name in spec.priors)]
+    fixed = [name for name in declared if name not in run.posterior]
+    values = evaluate([density.model[name] for name in fixed])
+    results = Results(
+        spec,
+        dataset(run.posterior, density.model, SAMPLE_DIMS),
+        dataset(run.statistics, None, SAMPLE_DIMS),
+        run.diagnostics,
+        settings={**asdict(run.settings), "random_seed": seed},
+        fixed={name: value.tolist() for name, value in zip(fixed, values, strict=True)},
+        _given_model=model,
+    )
+    check_explains(spec, results._draws)
+    return results

@@ -1,0 +1,74 @@
+"""The rate of births by age, from the outcomes that a model has."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from fertzoo._graphs import Array, blocks
+from fertzoo.errors import check_choice
+from fertzoo.model.draws import Draws, at_most, count_draws, take
+from fertzoo.model.outcome import Outcome
+from fertzoo.model.prediction import NewParents
+from fertzoo.model.replicates import replicate
+from fertzoo.model.spec import ModelSpec
+from fertzoo.model.terms.base import Scenario
+from fertzoo.results.timing import event_rate
+
+Rate = Callable[[Array], Array]  # from ages, which may differ by draw, to rates as draws by ages
+MEANINGS = {
+    "time": "population mean, per unit of time",
+    "event": "mean litter",
+    "median_parent": "median parent",
+}
+
+
+def births_of(spec: ModelSpec) -> Outcome:
+    """The outcome that counts young by age."""
+    return spec.need("n_offspring", "curve of rates by age")
+
+
+def counts_litters(spec: ModelSpec) -> bool:
+    """Whether those counts are per birth event, and intervals say how often one comes."""
+    return bool(spec.find("n_offspring") and spec.find("ibi"))
+
+
+def as_observed(spec: ModelSpec) -> str:
+    """The `per` under which rates are comparable with the table's counts."""
+    return "event" if counts_litters(spec) else "time"
+
+
+def rate_of(spec: ModelSpec, draws: Draws, scenario: Scenario, per: str = "time") -> Rate:
+    """One of the rates that the model can report."""
+    births, litters = births_of(spec), counts_litters(spec)
+    other = ["event"] if litters else ["median_parent"] if spec.cv_unit == "parent" else []
+    check_choice("value of per:", per, ["time", *other])
+    parents = NewParents.of(spec, births, draws, scenario)
+    factor = event_rate(spec, draws, scenario) if litters and per == "time" else 1 / births.season
+
+    def rate(ages: Array) -> Array:
+        rows = parents.at_ages(ages)
+        mean = rows.of_median_parent() if per == "median_parent" else rows.mean()
+        return np.asarray(mean * (factor * (ages >= spec.age_range[0]) if litters else factor))
+
+    return rate
+
+
+def replicated_by_age(
+    spec: ModelSpec, draws: Draws, rng: np.random.Generator
+) -> tuple[pd.DataFrame, Array]:
+    """The table's counts by interval of age, and new ones as draws by intervals.
+
+    A large table gets fewer draws.
+    """
+    births = births_of(spec)
+    assert births.schedule is not None
+    rows, place = births.schedule.binned(births.rows)
+    draws = at_most(draws, int(np.clip(3e7 / len(place), 80, 1000)))
+    parts = (
+        replicate(spec, births, take(draws, some), rng)
+        for some in blocks(count_draws(draws), len(place))
+    )
+    return rows, np.array([np.bincount(place, counts) for part in parts for counts in part])
