@@ -13,7 +13,7 @@ from fertzoo._graphs import compute
 from fertzoo.model.build import holding_out
 from fertzoo.model.families.negative_binomial import NegativeBinomial
 from fertzoo.model.kinds.factories import spec_of
-from fertzoo.model.replicates import predictive_moments
+from fertzoo.results.replicates import predictive_moments
 
 LIKELIHOODS = ["negative_binomial", "poisson", "binomial"]
 

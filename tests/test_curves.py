@@ -10,8 +10,7 @@ from scipy import integrate, interpolate
 import fertzoo as fz
 from fertzoo._graphs import evaluate, tensor
 from fertzoo.curves.examples import HUMAN_LIKE, example_parameters
-from fertzoo.curves.quadrature import gauss_legendre, interval_mean, rule_for
-from fertzoo.model.schedule import count_nodes
+from fertzoo.curves.quadrature import count_nodes, gauss_legendre, interval_mean, rule_for
 
 # Rates at given parameters and ages, computed outside this project from SciPy's densities.
 REFERENCE = json.loads((Path(__file__).parent / "data" / "curve_values.json").read_text())

@@ -16,6 +16,7 @@ from lifelines import KaplanMeierFitter
 from scipy import integrate, special, stats
 
 import fertzoo as fz
+from fertzoo.comparison.ranking import same_rows
 from fertzoo.model.kinds.factories import spec_of
 
 KNOWN = dict(gestation=1, min_age=4)
@@ -206,7 +207,7 @@ class TestLayouts:
         )
         table["IBI"] = table.groupby("indID")["Age"].diff().fillna(0)
         ours, theirs = (spec_of(fz.ibi_model(t, **KNOWN)) for t in (events.dropna(), table))
-        assert ours.scores_same_rows(theirs)
+        assert same_rows(ours, theirs)
 
     @pytest.mark.parametrize(
         "change", [lambda t: t.drop(columns="first"), lambda t: t.assign(first=0)]

@@ -8,8 +8,9 @@ from scipy import special, stats
 
 import fertzoo as fz
 from fertzoo.model.kinds.factories import spec_for, spec_of
-from fertzoo.model.prediction import NewParents, predict
+from fertzoo.model.prediction import predict
 from fertzoo.model.terms.base import Scenario
+from fertzoo.results.scenarios import NewParents
 
 GAMMA = dict(total=6, shape=3, scale=2, onset=2)
 

@@ -18,7 +18,7 @@ import fertzoo as fz
 from fertzoo.model.draws import take
 from fertzoo.model.families.base import COUNTS
 from fertzoo.model.kinds.factories import spec_of
-from fertzoo.model.replicates import predictive_moments, replicate
+from fertzoo.results.replicates import predictive_moments, replicate
 
 LIKELIHOODS = {
     "poisson_lognormal": "parent_sd",

@@ -14,9 +14,10 @@ from fertzoo.io.format_2 import decode_spec, encode_spec
 from fertzoo.io.tables import decode_table, encode_table, to_json
 from fertzoo.model.build import build_model, weighted
 from fertzoo.model.kinds.factories import spec_for
-from fertzoo.model.prediction import NewParents, predict
-from fertzoo.model.replicates import predictive_moments, replicate
+from fertzoo.model.prediction import predict
 from fertzoo.model.terms.base import ParentTerm, Scenario, Term
+from fertzoo.results.replicates import predictive_moments, replicate
+from fertzoo.results.scenarios import NewParents
 
 
 @cache

@@ -16,18 +16,18 @@ from fertzoo.api.fit import Fit
 from fertzoo.api.fits import Fits
 from fertzoo.api.fitting import warn_about
 from fertzoo.curves.curve import Curve
+from fertzoo.curves.scales import Unsuitable
 from fertzoo.errors import FertzooWarning, InputError, warn
 from fertzoo.inference.jobs import run_jobs
 from fertzoo.inference.progress import Progress
 from fertzoo.inference.sampling import Seed, resolve_seed, split_options
 from fertzoo.io.store import Store, keep
-from fertzoo.model.cautions import is_saturated
 from fertzoo.model.families.base import WAITS
-from fertzoo.model.formulas import check_covariates, near_twins
 from fertzoo.model.kinds.factories import spec_for
-from fertzoo.model.schedule import Unsuitable
 from fertzoo.model.spec import ModelSpec
+from fertzoo.results.cautions import is_saturated
 from fertzoo.results.fitting import Results, fit_spec
+from fertzoo.tables.formulas import check_covariates, near_twins
 from fertzoo.tables.tidy import tidy
 
 Curves = str | Curve | Iterable[str | Curve] | None
@@ -162,9 +162,9 @@ def _candidates(
         return
     plain = spec_for(frame, None, **options)
     variants: list[dict[str, Any]] = []
-    if plain.focus == "ibi":
+    if plain.main.name == "ibi":
         variants = [{"waiting": name} for name in WAITS]
-    elif plain.focus == "birth" and curves is None:
+    elif plain.main.name == "birth" and curves is None:
         variants = [
             {"random_effects": names} for names in [(), ("female",), ("year",), ("female", "year")]
         ]

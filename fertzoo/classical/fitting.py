@@ -17,11 +17,10 @@ from fertzoo._graphs import Array, evaluate, tensor
 from fertzoo.curves.curve import Curve
 from fertzoo.curves.defaults import from_defaults
 from fertzoo.curves.prior import Prior
-from fertzoo.curves.quadrature import along_new_axis, interval_mean, rule_for
+from fertzoo.curves.quadrature import along_new_axis, count_nodes, interval_mean, rule_for
+from fertzoo.curves.scales import Scales, check_ages_suit
+from fertzoo.curves.users_priors import check_priors
 from fertzoo.errors import FitError, InputError, check_choice, warn
-from fertzoo.model.priors import check_priors
-from fertzoo.model.scales import Scales
-from fertzoo.model.schedule import check_ages_suit, count_nodes
 from fertzoo.results.traits import traits_of
 from fertzoo.tables.aggregate import check_aggregate, check_rates, rows_to_fit
 from fertzoo.tables.columns import AGGREGATE

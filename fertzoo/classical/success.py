@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from fertzoo.errors import InputError, warn
-from fertzoo.model import formulas
 from fertzoo.results.timing import kaplan_meier
+from fertzoo.tables import formulas
 from fertzoo.tables.children import MOTHERS, ROUNDING, check_children, check_mothers, follow_up
 from fertzoo.tables.tidy import tidy
 

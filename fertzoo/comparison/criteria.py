@@ -19,8 +19,8 @@ from fertzoo.inference.sampling import density_of, run_of
 from fertzoo.model.build import holding_out
 from fertzoo.model.draws import count_draws
 from fertzoo.model.marginal import of_unit, pointwise
-from fertzoo.model.replicates import predictive_moments
 from fertzoo.results.fitting import Results
+from fertzoo.results.replicates import predictive_moments
 
 MOST_REFITS = 30
 

@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 from fertzoo._graphs import Array
 from fertzoo.comparison.criteria import scores
 from fertzoo.errors import InputError, warn
+from fertzoo.model.spec import ModelSpec
 from fertzoo.results.fitting import Results
 from fertzoo.tables.checks import listing
 
@@ -101,10 +102,16 @@ def labelled_fits(
     return named
 
 
+def same_rows(first: ModelSpec, second: ModelSpec) -> bool:
+    """Whether two models score the same observations, so that they can be compared."""
+    ours, theirs = (spec.table[list(spec.scored)].to_numpy(float) for spec in (first, second))
+    return first.scored == second.scored and np.array_equal(ours, theirs, equal_nan=True)
+
+
 def _check_same_rows(named: Mapping[Hashable, Results]) -> None:
     (first, ours), *others = ((name, fit._spec) for name, fit in named.items())
     for name, theirs in others:
-        if not ours.scores_same_rows(theirs):
+        if not same_rows(ours, theirs):
             raise InputError(
                 f"{first} and {name} were fitted to different rows, so their scores cannot be "
                 "compared. Fit both to the same table, with the same min_age and max_age."

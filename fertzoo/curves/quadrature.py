@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -80,3 +81,10 @@ def _root(distance: Tensor, two_sided: bool) -> Tensor:
 
 def _safe_sqrt(x: Tensor) -> Tensor:
     return pt.switch(x > 0, pt.sqrt(pt.switch(x > 0, x, 1.0)), 0.0)
+
+
+def count_nodes(integration: str, widths: Any, sd_age: float) -> int:
+    """Enough nodes for an error under 0.1%: more where intervals are wide beside the curve."""
+    if integration == "midpoint":
+        return 1
+    return int(np.clip(np.ceil(16 * widths.max() / sd_age), 8, 64))

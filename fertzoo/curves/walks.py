@@ -22,7 +22,7 @@ def combine(basis: Tensor, coefficients: Tensor) -> Tensor:
 class RandomWalk:
     """Coefficients whose differences of some order have SD `p.smoothness`.
 
-    They are sampled as independent waves, `p.bends`, each on about the scale of its posterior. That
+    They are sampled as independent components, `p.bends`, each on about the scale of its posterior. That
     avoids a funnel both with few births and with many. The walk's level, and for the second order
     its slope, are left to the curve.
     """
@@ -31,27 +31,27 @@ class RandomWalk:
     order: int
 
     @cached_property
-    def _waves(self) -> tuple[Array, Array]:
-        _, stiffness, waves = np.linalg.svd(
+    def _eigenbasis(self) -> tuple[Array, Array]:
+        _, stiffness, vectors = np.linalg.svd(
             np.diff(np.eye(self.size), self.order, axis=0), full_matrices=False
         )
-        return stiffness, waves * np.sign(waves[:, :1])
+        return stiffness, vectors * np.sign(vectors[:, :1])
 
     def _prior_sd(self, p: Any) -> Tensor:
-        return p.smoothness[..., None] / self._waves[0]
+        return p.smoothness[..., None] / self._eigenbasis[0]
 
     def _spread(self, p: Any) -> Tensor:
-        """The prior SD of the waves as they are sampled: 1 at a smoothness of 1."""
+        """The prior SD of the components as they are sampled: 1 at a smoothness of 1."""
         # With plenty of births, overstating what they say does no harm, and understating it does.
         each = p.table.births / self.size
-        information = each * (1 + each / 100) / self._waves[0] ** 2
+        information = each * (1 + each / 100) / self._eigenbasis[0] ** 2
         return pt.sqrt((1 + information * p.smoothness[..., None] ** 2) / (1 + information))
 
     @property
     def bends(self) -> Parameter:
         """The helper that is sampled."""
         return real(
-            "the waves of the random walk",
+            "the components of the random walk",
             lambda p: normal(0, self._spread(p)),
             self.size - self.order,
         )
@@ -59,5 +59,5 @@ class RandomWalk:
     def departures(self, p: Any) -> Tensor:
         """The coefficients, less their level and slope."""
         return combine(
-            self._waves[1].T, (p.bends * self._prior_sd(p) / self._spread(p))[..., None, :]
+            self._eigenbasis[1].T, (p.bends * self._prior_sd(p) / self._spread(p))[..., None, :]
         )

@@ -6,7 +6,7 @@ Every key is written out here, or where a term registers, so renaming a field ca
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import astuple
+from dataclasses import astuple, fields
 from typing import Any
 
 import pandas as pd
@@ -19,7 +19,7 @@ from fertzoo.errors import InputError
 from fertzoo.inference.diagnostics import Diagnostics
 from fertzoo.model.kinds.factories import assemble
 from fertzoo.model.spec import ModelSpec, Setup
-from fertzoo.model.terms.base import term_from_record, term_to_record
+from fertzoo.model.terms.base import TERMS, Term
 
 Record = dict[str, Any]
 _DIAGNOSTICS = ("r_hat", "ess_bulk", "ess_tail", "divergent", "modes", "attempts")
@@ -36,7 +36,7 @@ def encode_spec(spec: ModelSpec) -> Record:
         "scales": dict(setup.scales),
         "notes": list(setup.notes),
         "warnings": list(setup.warnings),
-        "terms": [term_to_record(term) for term in spec.added],
+        "terms": [_encode_term(term) for term in spec.added],
         "priors": {name: _encode_prior(rule) for name, rule in spec.priors.items()},
     }
 
@@ -61,7 +61,7 @@ def decode_spec(record: Record, table: pd.DataFrame, find_curve: bool = True) ->
         name: Prior(rule["distribution"], **rule["arguments"]) if isinstance(rule, dict) else rule
         for name, rule in record["priors"].items()
     }
-    return assemble(setup, map(term_from_record, record["terms"]), priors)
+    return assemble(setup, map(_decode_term, record["terms"]), priors)
 
 
 def encode_diagnostics(diagnostics: Diagnostics) -> Record:
@@ -72,6 +72,17 @@ def encode_diagnostics(diagnostics: Diagnostics) -> Record:
 def decode_diagnostics(record: Mapping[str, Any]) -> Diagnostics:
     """The measures again."""
     return Diagnostics(*(record[key] for key in _DIAGNOSTICS))
+
+
+def _encode_term(term: Term) -> Record:
+    name, keys = next((name, keys) for name, (kind, keys) in TERMS.items() if kind is type(term))
+    values = (getattr(term, field.name) for field in fields(term))
+    return {"term": name, **dict(zip(keys, values, strict=True))}
+
+
+def _decode_term(record: Record) -> Term:
+    kind, keys = TERMS[record["term"]]
+    return kind(*(record[key] for key in keys))
 
 
 def _encode_prior(rule: Any) -> Any:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections import UserDict
+from collections.abc import Mapping
 
 from fertzoo._graphs import Array, Tensor, tensor
 
@@ -25,20 +26,8 @@ def at_most(draws: Draws, count: int) -> dict[str, Array]:
     return take(draws, slice(None, None, max(1, count_draws(draws) // count)))
 
 
-class AsValues(Values):
+class AsValues(UserDict[str, Tensor]):
     """Draws as graphs. Only those that a formula reads are converted, since some are huge."""
 
-    def __init__(self, draws: Draws) -> None:
-        self._draws = draws
-
     def __getitem__(self, name: str) -> Tensor:
-        return tensor(self._draws[name])
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._draws
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._draws)
-
-    def __len__(self) -> int:
-        return len(self._draws)
+        return tensor(self.data[name])

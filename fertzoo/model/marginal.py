@@ -12,7 +12,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.special import logsumexp
 
 from fertzoo._graphs import Array, blocks, compute
@@ -259,7 +258,4 @@ def _columns_of(values: Array) -> Lookup:
 def _weighted_sums(owner: Array, count: int, values: Lookup, items: Array, weights: Any) -> Array:
     """For each owner, the weighted sum of the values of its rows' items, as draws by owners."""
     different, place = np.unique(items, return_inverse=True)
-    sums = sparse.csr_array(
-        (np.broadcast_to(weights, owner.shape), (owner, place)), (count, len(different))
-    )
-    return np.asarray((sums @ values(different).T).T)
+    return sum_by(owner, count, values(different), place, weights)

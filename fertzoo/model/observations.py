@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -70,9 +70,13 @@ class Observations:
         return rows, self["unit"][rows] - units.start
 
 
-def sum_by(owner: Array, count: int, values: Array) -> Array:
-    """Values as draws by rows, summed by the owner of each row."""
-    ones = sparse.csr_array(
-        (np.ones(len(owner)), (owner, np.arange(len(owner)))), (count, len(owner))
+def sum_by(owner: Array, count: int, values: Array, items: Any = None, weights: Any = 1.0) -> Array:
+    """Each owner's weighted sum over her rows, as draws by owners.
+
+    `values` are draws by rows, or by the `items` that the rows have.
+    """
+    entries = owner, np.arange(len(owner)) if items is None else items
+    sums = sparse.csr_array(
+        (np.broadcast_to(weights, owner.shape), entries), (count, values.shape[1])
     )
-    return np.asarray((ones @ values.T).T)
+    return np.asarray((sums @ values.T).T)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -20,8 +20,11 @@ from fertzoo.model.families.base import Family
 from fertzoo.model.inputs import Data
 from fertzoo.model.observations import Observations
 from fertzoo.model.schedule import Schedule
-from fertzoo.model.terms.base import RATE, ParentTerm, Term
-from fertzoo.model.terms.levels import as_text
+
+if TYPE_CHECKING:
+    from fertzoo.model.terms.base import ParentTerm, Term
+
+RATE = "(rate)"  # the key of the summands of the log rate; no parameter can be called so
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -119,7 +122,7 @@ class Outcome:
     @property
     def parent_terms(self) -> list[ParentTerm]:
         """Those that belong to a parent, and are integrated out when she is left out."""
-        return [term for term in self.terms if isinstance(term, ParentTerm)]
+        return [cast("ParentTerm", term) for term in self.terms if term.of_parent]
 
     @property
     def parent_effect(self) -> ParentTerm | None:
@@ -129,7 +132,7 @@ class Outcome:
     @property
     def shared_terms(self) -> list[Term]:
         """The others."""
-        return [term for term in self.terms if not isinstance(term, ParentTerm)]
+        return [term for term in self.terms if not term.of_parent]
 
     @property
     def constants(self) -> dict[str, float]:
@@ -204,17 +207,13 @@ class Outcome:
         self, values: Mapping[str, Any], columns: Mapping[str, Any] | Data, predicted: Values
     ) -> dict[str, Any]:
         """All that the family needs for some rows, from graphs or from arrays."""
-        constants: Mapping[str, Any] = self.constants
+        known = self.known_values(columns)
         if isinstance(columns, Data):
-            constants = {x: columns.constant(f"{self.dim}.{x}", constants[x]) for x in constants}
-        return {
-            **constants,
-            **{name: columns[name] for name in self.known_columns},
-            **{name: values[name][..., None] for name in self.family.parameters},
-            **predicted,
-        }
+            known |= {x: columns.constant(f"{self.dim}.{x}", known[x]) for x in self.constants}
+        own = {name: values[name][..., None] for name in self.family.parameters}
+        return {**known, **own, **predicted}
 
-    def known_values(self, columns: Mapping[str, Array]) -> dict[str, Any]:
+    def known_values(self, columns: Mapping[str, Any] | Data) -> dict[str, Any]:
         """What the family is told about some rows."""
         return {**self.constants, **{name: columns[name] for name in self.known_columns}}
 
@@ -223,20 +222,6 @@ class Outcome:
         """Roughly what each row tells about its log rate."""
         columns = self._own_columns
         return self.family.information(columns["y"], **self.known_values(columns))
-
-    def rows_in(self, chosen: Mapping[str, Any]) -> pd.DataFrame:
-        """The rows with the chosen values, in the columns that hold categories or levels."""
-        rows, levels = self.rows, {name for x in self.terms if x.random for name in x.reads}
-        for name in (name for name in chosen if name in rows):
-            if name in levels or not pd.api.types.is_numeric_dtype(rows[name]):
-                same = rows[name].astype(object).map(as_text) == as_text(chosen[name])
-                rows = rows[same] if same.any() else rows
-        return rows
-
-    def by_age(self, chosen: Mapping[str, Any] | None = None) -> pd.DataFrame:
-        """Their counts by interval of age: `age`, `width`, `n_parents` and `n_offspring`."""
-        assert self.schedule is not None
-        return self.schedule.binned(self.rows_in(chosen or {}))[0]
 
     def describe(self) -> list[str]:
         """Sentences for a methods section."""

@@ -1,26 +1,19 @@
-"""The linear predictor at posterior draws: for the table's rows, and for a scenario."""
+"""The linear predictor at posterior draws."""
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
 from fertzoo._graphs import Array, Tensor, blocks, evaluate, index_or_double, tensor
-from fertzoo.errors import InputError, unknown
 from fertzoo.model.draws import AsValues, Draws, count_draws
 from fertzoo.model.families.base import Family
 from fertzoo.model.inputs import Data
 from fertzoo.model.outcome import Outcome
-from fertzoo.model.spec import ModelSpec
-from fertzoo.model.terms.base import ParentTerm, Scenario
-from fertzoo.model.terms.groups import Groups
-from fertzoo.model.terms.normal import ORDER
+from fertzoo.model.terms.base import ParentTerm
 
 Arrays = Mapping[str, Any]
 Offsets = Mapping[ParentTerm, Array]  # each parent's summand, as draws by rows
@@ -67,129 +60,6 @@ def moments(family: Family, arguments: Arrays) -> list[Array]:
     return list(np.broadcast_arrays(*evaluate(graphs)))
 
 
-@dataclass(frozen=True)
-class NewParents:
-    """Rows of an outcome as they would be for parents who are not in the table.
-
-    Attributes:
-        outcome: With the terms that apply.
-        draws: Of its parameters.
-        columns: All that its predictor and its family read.
-    """
-
-    outcome: Outcome
-    draws: Draws
-    columns: Arrays
-
-    @classmethod
-    def of(cls, spec: ModelSpec, outcome: Outcome, draws: Draws, scenario: Scenario) -> NewParents:
-        """One fully observed season, event or interval in a scenario, at exact ages."""
-        found = {x: x.in_scenario(spec, outcome, draws, scenario) for x in outcome.shared_terms}
-        used = {term: new for term, new in found.items() if new}
-        whole = {"exposure": outcome.season, "season": outcome.season, "seen": 1.0, "closed": 1.0}
-        bare = replace(
-            outcome,
-            terms=(*used, *outcome.parent_terms),
-            known={**outcome.known, **whole},
-            schedule=outcome.schedule and outcome.schedule.at_exact_ages,
-        )
-        columns = {name: x for new in used.values() for name, x in new.columns.items()}
-        stand_ins = {name: x for new in used.values() for name, x in new.draws.items()}
-        return cls(bare, {**draws, **stand_ins}, columns)
-
-    def at_ages(self, ages: Array) -> NewParents:
-        """With a row for each age. The ages may differ by draw."""
-        return replace(self, columns={**self.columns, "age": ages, "width": np.zeros(1)})
-
-    def arguments(self, offsets: Offsets | None = None) -> dict[str, Array]:
-        """Those of the family, for a parent with these effects and otherwise none."""
-        predicted = predict(self.outcome, self.draws, self.columns, offsets)
-        return self.outcome.arguments(self.draws, self.columns, predicted)
-
-    def average(self, function: Callable[[Arrays], Any], order: int = ORDER) -> Array:
-        """The mean over parents of a function of the family's arguments, by Gauss-Hermite."""
-        effect = self.outcome.parent_effect
-        rule = effect.quadrature(self.draws, order) if effect else [(np.zeros(1), 1.0)]
-        return self._over_other_effects(
-            lambda x: sum(w * np.asarray(function(scaled(x, np.exp(u)))) for u, w in rule), order
-        )
-
-    def _over_other_effects(self, function: Callable[[Arrays], Any], order: int = ORDER) -> Array:
-        """The same over the effects that do not multiply the rate, so that the curve moves."""
-        rules = {
-            term: rule
-            for term in self.outcome.parent_terms
-            if term is not self.outcome.parent_effect
-            and (rule := term.quadrature(self.draws, order))
-        }
-        total: Any = 0.0
-        for nodes in itertools.product(*rules.values()):
-            offsets = {term: u for term, (u, _) in zip(rules, nodes, strict=True)}
-            total += math.prod(w for _, w in nodes) * np.asarray(function(self.arguments(offsets)))
-        return np.asarray(total)
-
-    def mean(self) -> Array:
-        """The mean observation, as draws by rows."""
-        family, effect = self.outcome.family, self.outcome.parent_effect
-        if not family.proportional:
-            return self.average(lambda x: moments(family, x)[0])
-        factor = effect.factor_moments(self.draws)[0] if effect else 1.0
-        return self._over_other_effects(
-            lambda x: x["rate"] * (factor * x["exposure"] * x.get("seen", 1))
-        )
-
-    def of_median_parent(self) -> Array:
-        """The mean observation of a parent whose effects are at their medians."""
-        effect = self.outcome.parent_effect
-        factor = effect.median_factor(self.draws) if effect else 1.0
-        return moments(self.outcome.family, scaled(self.arguments(), factor))[0]
-
-    def moments(self) -> tuple[Array, Array]:
-        """The mean and variance of an observation, as draws by rows."""
-        family, effect = self.outcome.family, self.outcome.parent_effect
-
-        def raw(arguments: Arrays) -> list[Array]:
-            mean, variance = moments(family, arguments)
-            return [mean, variance + mean**2]
-
-        def of_poisson(arguments: Arrays) -> list[Array]:
-            assert effect is not None
-            factor, spread = effect.factor_moments(self.draws)
-            mean = factor * moments(family, arguments)[0]
-            return [mean, mean + mean**2 * (1 + spread)]
-
-        if not self.outcome.parent_terms:
-            mean, variance = moments(family, self.arguments())
-            return mean, variance
-        known = self.outcome.known_values(self.columns)
-        is_poisson = effect and family.proportional and family.poisson_form(np.zeros(1), **known)
-        mean, square = self._over_other_effects(of_poisson) if is_poisson else self.average(raw)
-        return mean, square - mean**2
-
-
 def scaled(arguments: Arrays, factor: Any) -> dict[str, Any]:
     """A family's arguments with the rate multiplied."""
     return {**arguments, "rate": arguments["rate"] * factor}
-
-
-def groups_of(spec: ModelSpec) -> Groups | None:
-    """The pooled groups, if any."""
-    return next((term for _, term in spec.terms() if isinstance(term, Groups)), None)
-
-
-def covariates_of(spec: ModelSpec) -> list[str]:
-    """The columns to which a scenario can give values."""
-    terms = (term for _, term in spec.terms() if term is not groups_of(spec))
-    return list(dict.fromkeys(name for term in terms for name in term.reads))
-
-
-def check_scenario(spec: ModelSpec, scenario: Scenario) -> Scenario:
-    """The scenario, unless it asks for what the model does not have."""
-    if scenario.new_group and scenario.group is not None:
-        raise InputError("Ask for a group or for a new group, not for both.")
-    if (scenario.new_group or scenario.group is not None) and not groups_of(spec):
-        raise InputError("This fit has no groups. Fit with group= to pool populations.")
-    known = covariates_of(spec)
-    for name in (name for name in scenario.covariates if name not in known):
-        raise unknown("covariate", name, known or ["none, for this fit has no covariates"])
-    return scenario

@@ -11,9 +11,10 @@ import pandas as pd
 from fertzoo._graphs import Array, Tensor
 from fertzoo.curves.curve import Curve
 from fertzoo.curves.quadrature import interval_mean, rule_for
-from fertzoo.errors import InputError
+from fertzoo.curves.scales import check_ages_suit
 from fertzoo.model.draws import Values
 from fertzoo.model.inputs import Data
+from fertzoo.tables.age_groups import sum_by_age
 
 INTEGRATIONS = ("quadrature", "midpoint")
 
@@ -110,34 +111,3 @@ class Schedule:
             return sum_by_age(rows, *self.bins)
         by_age = rows.groupby(["age", "width"], as_index=False)
         return by_age[["n_parents", "n_offspring"]].sum(), by_age.ngroup().to_numpy()
-
-
-def sum_by_age(rows: pd.DataFrame, origin: float, width: float) -> tuple[pd.DataFrame, Array]:
-    """Rows added up in even intervals of age, and the interval that each falls in."""
-    step = np.floor((rows["age"] + rows["width"] / 2 - origin) / width).to_numpy()
-    place, steps = pd.factorize(step, sort=True)
-    sums = {name: np.bincount(place, rows[name]) for name in ["n_parents", "n_offspring"]}
-    return pd.DataFrame({"age": origin + width * steps, **sums, "width": width}), place
-
-
-class Unsuitable(InputError):
-    """A curve that is not meant for the table, and that `fit_many` passes over unless it is named."""
-
-
-def check_ages_suit(curve: Curve, scales: Mapping[str, float]) -> None:
-    """Refuse a human schedule for a table whose ages are not those of women, in years."""
-    if curve.human_ages and not (
-        18 <= scales["mean_age"] <= 42 and scales["first_birth"] > 9 and 2 <= scales["sd_age"] <= 12
-    ):
-        raise Unsuitable(
-            f"{curve.name} is a human schedule, for mothers of about 10 to 50 years, but in this "
-            f"table they breed from about {scales['first_birth']:.3g} to "
-            f"{scales['breeding_end']:.3g}. Give the ages in years, or choose a general curve."
-        )
-
-
-def count_nodes(integration: str, widths: pd.Series, sd_age: float) -> int:
-    """Enough nodes for an error under 0.1%: more where intervals are wide beside the curve."""
-    if integration == "midpoint":
-        return 1
-    return int(np.clip(np.ceil(16 * widths.max() / sd_age), 8, 64))

@@ -6,19 +6,39 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from fertzoo._graphs import Array
 from fertzoo.curves.curve import Curve
 from fertzoo.curves.defaults import Priors
 from fertzoo.curves.parameter import Parameter
+from fertzoo.curves.users_priors import check_priors
 from fertzoo.errors import InputError, check_choice
 from fertzoo.model.outcome import Outcome
-from fertzoo.model.priors import check_priors
-from fertzoo.model.terms.base import Latent, Term
+
+if TYPE_CHECKING:
+    from fertzoo.model.terms.base import Term
+
+
+class Latent(NamedTuple):
+    """The roles of the variables that a term adds beside its parameters.
+
+    Attributes:
+        variables: All of them. Summaries leave them out.
+        raw: Those that are sampled on a scale of their own, each with the variable that restates
+            it. Where that exists, it is the one whose convergence is judged.
+        unwarped: Variables and parameters that are left out of the search for modes, since the
+            joint mode of many random effects means nothing.
+        reported: Helpers that summaries show.
+        dims: The dimensions that they bring.
+    """
+
+    variables: tuple[str, ...] = ()
+    raw: tuple[tuple[str, str], ...] = ()
+    unwarped: tuple[str, ...] = ()
+    reported: tuple[str, ...] = ()
+    dims: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,17 +68,14 @@ class Setup:
     warnings: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class ModelSpec:
     """A list of outcomes, and their priors.
 
     Attributes:
         setup: What the outcomes were made from.
         outcomes: All that is observed.
-        focus: The name of the outcome that terms act on by default, and that predictive loss scores.
-        cv_unit: What cross-validation leaves out, `"row"` or `"parent"`, and that dimension's name.
-        units: Their labels.
-        scored: The table's columns that must agree if fits are to be compared.
+        scored: The table's columns that must agree if fits are to be compared; first `_parent`, if any.
         title: The model's name; by default its terms give one.
         added: The terms that were chosen, and are not part of every model of its kind.
         priors: The user's priors.
@@ -66,9 +83,6 @@ class ModelSpec:
 
     setup: Setup
     outcomes: tuple[Outcome, ...]
-    focus: str
-    cv_unit: str
-    units: pd.Index
     scored: tuple[str, ...]
     title: str | None = None
     added: tuple[Term, ...] = ()
@@ -83,6 +97,19 @@ class ModelSpec:
     def scales(self) -> Mapping[str, float]:
         """The numbers of the table that default priors read."""
         return self.setup.scales
+
+    @property
+    def cv_unit(self) -> str:
+        """What cross-validation leaves out in turn, and the name of that dimension."""
+        return "parent" if self.scored[0] == "_parent" else "row"
+
+    @cached_property
+    def units(self) -> pd.Index:
+        """Their labels: the parents, or the ages, or row numbers where an age has several rows."""
+        if self.cv_unit == "parent":
+            return pd.Index(self.table["parent_id"][~self.table["_parent"].duplicated().to_numpy()])
+        ages = pd.Index(self.table["age"])
+        return ages if ages.is_unique else pd.RangeIndex(len(ages))
 
     @property
     def name(self) -> str:
@@ -110,8 +137,8 @@ class ModelSpec:
 
     @property
     def main(self) -> Outcome:
-        """The outcome in focus."""
-        return self.need(self.focus, self.focus)
+        """What terms act on by default and predictive loss scores: the counts, or else the intervals."""
+        return self.outcomes[0 if self.outcomes[0].family.varies else -1]
 
     def terms(self) -> Iterator[tuple[Outcome, Term]]:
         """Every term, with its outcome."""
@@ -190,16 +217,6 @@ class ModelSpec:
         if ignore_others and isinstance(priors, Mapping):
             priors = {name: rule for name, rule in priors.items() if name in declared}
         return replace(self, priors=check_priors(priors, declared))
-
-    def scores_same_rows(self, other: ModelSpec) -> bool:
-        """Whether the two models' scores can be compared."""
-
-        def observed(spec: ModelSpec) -> Array:
-            return spec.table[list(spec.scored)].to_numpy(float)
-
-        return self.scored == other.scored and np.array_equal(
-            observed(self), observed(other), equal_nan=True
-        )
 
     def describe(self) -> list[str]:
         """Sentences for a methods section, from each family and term."""

@@ -9,6 +9,7 @@ Sums of the weights depend on the data alone, so they are computed once, outside
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 
 import numpy as np
@@ -127,5 +128,5 @@ def _histories(exposure: sparse.csr_array) -> Distinct:
     """The parents with the same exposure in every pattern."""
     entries = np.column_stack([exposure.indices, exposure.data]).tobytes()
     ends = (16 * exposure.indptr.astype(np.int64)).tolist()
-    each = np.array([entries[a:b] for a, b in zip(ends, ends[1:], strict=False)], dtype=object)
+    each = np.array([entries[a:b] for a, b in itertools.pairwise(ends)], dtype=object)
     return distinct([pd.factorize(each)[0]], len(each))

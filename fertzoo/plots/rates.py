@@ -20,6 +20,7 @@ from fertzoo.model.spec import ModelSpec
 from fertzoo.model.terms.base import Scenario
 from fertzoo.results.credible import bounds
 from fertzoo.results.fitting import Results
+from fertzoo.results.observed import by_age
 from fertzoo.results.rates import as_observed, births_of, counts_litters, rate_of, replicated_by_age
 
 
@@ -69,7 +70,7 @@ def curve(fit: Results, *, ax: Axes | None = None, prob: float = 0.95, **scenari
     chosen = dict(scenario.get("covariates") or {})
     if fit._group_column and scenario.get("group") is not None:
         chosen[fit._group_column] = scenario["group"]
-    observed_rates(ax, births.by_age(chosen), ages)
+    observed_rates(ax, by_age(births, chosen), ages)
     over_parents = spec.cv_unit == "parent" and not counts_litters(spec)
     band(ax, rates, "Population mean" if over_parents else "Posterior mean")
     ax.set(xlabel="Age", ylabel=rate_label(spec), ylim=(0, 1.15 * ax.dataLim.ymax))
@@ -134,7 +135,7 @@ def prior(
     rates = rate_of(spec, drawn, Scenario(), as_observed(spec))(ages)
     lines = ax.plot(ages, rates.T, color=MODEL, alpha=0.3, lw=0.8)
     lines[0].set_label(f"{draws} draws from the prior")
-    highest = observed_rates(ax, births_of(spec).by_age(), ages)
+    highest = observed_rates(ax, by_age(births_of(spec)), ages)
     top = max(1.2 * highest, np.quantile(rates.max(axis=1), 0.85))
     ax.set(xlabel="Age", ylabel=rate_label(spec), ylim=(0, top))
     title(ax, f"{spec.name}, before the data", not isinstance(source, Results) or source.converged)

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from fertzoo._style import DATA, MODEL, band, grid, legend, one_axis, title
 from fertzoo.errors import InputError
 from fertzoo.results.fitting import Results
+from fertzoo.results.observed import rows_in
 from fertzoo.results.timing import intervals_of, kaplan_meier
 
 
@@ -29,7 +30,7 @@ def intervals(
             raise InputError("This figure has two panels, so it takes no ax=.")
         return _yearly(fit, prob, options)
     table = fit.intervals(prob, **options)
-    spells = intervals_of(fit._spec).rows_in(options.get("covariates") or {})
+    spells = rows_in(intervals_of(fit._spec), options.get("covariates") or {})
     figure, ax = one_axis(ax)
     observed = kaplan_meier(spells["ibi"], spells["_closed"])
     ax.step(

@@ -13,12 +13,12 @@ from fertzoo._graphs import Array
 from fertzoo.curves.quadrature import gauss_legendre
 from fertzoo.errors import InputError, warn
 from fertzoo.model.draws import count_draws
-from fertzoo.model.prediction import groups_of
 from fertzoo.results import calving
 from fertzoo.results.graduation import follow_table
 from fertzoo.results.life_history import LifeHistory
 from fertzoo.results.posterior import Posterior
 from fertzoo.results.rates import MEANINGS, Rate, births_of, rate_of
+from fertzoo.results.scenarios import groups_of
 from fertzoo.results.survivorship import Survivorship
 from fertzoo.results.timing import timing_traits
 from fertzoo.results.traits import traits_of

@@ -9,10 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fertzoo.errors import InputError, check_choice
-from fertzoo.model import replicates
 from fertzoo.model.terms.age_shift import AgeShift
 from fertzoo.model.terms.random_effect import RandomEffect
-from fertzoo.results import calving
+from fertzoo.results import calving, replicates
 from fertzoo.results.credible import labelled
 from fertzoo.results.posterior import Posterior
 from fertzoo.results.timing import intervals_of, waiting_times

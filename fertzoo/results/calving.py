@@ -12,13 +12,14 @@ from fertzoo._graphs import Array
 from fertzoo.errors import InputError, check_choice
 from fertzoo.model.draws import Draws
 from fertzoo.model.outcome import Outcome
-from fertzoo.model.prediction import NewParents, moments, predict, scaled
+from fertzoo.model.prediction import moments, predict, scaled
 from fertzoo.model.spec import ModelSpec
 from fertzoo.model.terms.base import Scenario
 from fertzoo.model.terms.calving import AgeEffect
 from fertzoo.model.terms.normal import gauss_hermite
 from fertzoo.model.terms.random_effect import ParentEffect, RandomEffect
 from fertzoo.results.credible import interval_table
+from fertzoo.results.scenarios import NewParents
 
 _ENOUGH_MASS = 0.95
 

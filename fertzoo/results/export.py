@@ -11,8 +11,8 @@ import xarray as xr
 from fertzoo._graphs import Array, evaluate
 from fertzoo.model.draws import Draws, count_draws
 from fertzoo.model.marginal import pointwise
-from fertzoo.model.replicates import replicate
 from fertzoo.model.spec import ModelSpec
+from fertzoo.results.replicates import replicate
 
 _MOST_POINTWISE = 2e7  # numbers; a larger table's log likelihood is only ever held in blocks
 SAMPLE_DIMS = ("chain", "draw")
@@ -52,7 +52,7 @@ def predictive_groups(
         **{dim: posterior[dim] for dim in SAMPLE_DIMS},
         spec.cv_unit: np.array(spec.units.tolist()),
     }
-    name = spec.focus if len(spec.outcomes) == 1 else "history"
+    name = spec.main.name if len(spec.outcomes) == 1 else "history"
 
     def by_unit(values: Array) -> xr.Dataset:
         shaped = values.reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)

@@ -12,10 +12,10 @@ from fertzoo.errors import NOT_CONVERGED
 from fertzoo.inference.engine import Request
 from fertzoo.inference.progress import Progress
 from fertzoo.inference.sampling import density_of, run_of
-from fertzoo.model.cautions import check_explains
 from fertzoo.model.spec import ModelSpec
 from fertzoo.results.by_age import ByAge
 from fertzoo.results.by_parent import ByParent
+from fertzoo.results.cautions import check_explains
 from fertzoo.results.export import SAMPLE_DIMS, dataset
 
 

@@ -20,16 +20,16 @@ from fertzoo._graphs import Array
 from fertzoo.errors import InputError
 from fertzoo.inference.convergence import r_hat_and_ess
 from fertzoo.inference.diagnostics import Diagnostics
-from fertzoo.model import cautions
 from fertzoo.model.build import build_model
-from fertzoo.model.prediction import check_scenario
 from fertzoo.model.spec import ModelSpec
 from fertzoo.model.terms.base import Scenario
-from fertzoo.results import calving
+from fertzoo.results import calving, cautions
 from fertzoo.results.credible import interval_table, labelled
 from fertzoo.results.export import data_groups, predictive_groups
+from fertzoo.results.observed import by_age
 from fertzoo.results.priors import describe_priors
 from fertzoo.results.rates import births_of
+from fertzoo.results.scenarios import check_scenario
 
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
 
@@ -210,7 +210,7 @@ class Posterior:
 
     def _ages(self, ages: ArrayLike | None) -> pd.Index:
         if ages is None:
-            rows = births_of(self._spec).by_age()
+            rows = by_age(births_of(self._spec))
             ages = rows["age"] + rows["width"] / 2
         values = np.atleast_1d(np.asarray(ages, dtype=float))
         if values.ndim != 1 or not len(values) or not np.isfinite(values).all():

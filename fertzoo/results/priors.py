@@ -9,7 +9,7 @@ from pytensor.graph.traversal import ancestors
 from fertzoo._graphs import Tensor, evaluate, tensor
 from fertzoo.curves.defaults import Resolver, TableScales
 from fertzoo.curves.prior import short
-from fertzoo.model.priors import within_support
+from fertzoo.curves.users_priors import within_support
 from fertzoo.model.spec import ModelSpec
 
 

@@ -11,10 +11,10 @@ from fertzoo._graphs import Array, blocks
 from fertzoo.errors import check_choice
 from fertzoo.model.draws import Draws, at_most, count_draws, take
 from fertzoo.model.outcome import Outcome
-from fertzoo.model.prediction import NewParents
-from fertzoo.model.replicates import replicate
 from fertzoo.model.spec import ModelSpec
 from fertzoo.model.terms.base import Scenario
+from fertzoo.results.replicates import replicate
+from fertzoo.results.scenarios import NewParents
 from fertzoo.results.timing import event_rate
 
 Rate = Callable[[Array], Array]  # from ages, which may differ by draw, to rates as draws by ages

@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from fertzoo._graphs import Array, compute
 from fertzoo.model.draws import Draws
 from fertzoo.model.outcome import Outcome
-from fertzoo.model.prediction import Arrays, NewParents, moments
+from fertzoo.model.prediction import Arrays, moments
 from fertzoo.model.spec import ModelSpec
 from fertzoo.model.terms.base import Scenario
 from fertzoo.results.credible import interval_table
+from fertzoo.results.observed import rows_in
+from fertzoo.results.scenarios import NewParents
 
 
 def kaplan_meier(lengths: ArrayLike, ended: ArrayLike) -> Any:
@@ -72,7 +74,7 @@ def waiting_times(
     spec: ModelSpec, draws: Draws, scenario: Scenario, prob: float, times: ArrayLike | None = None
 ) -> pd.DataFrame:
     """The share of intervals that outlast each time, fitted and observed."""
-    rows = intervals_of(spec).rows_in(scenario.covariates)
+    rows = rows_in(intervals_of(spec), scenario.covariates)
     longest = intervals_of(spec).rows.query("_closed")["ibi"].max()
     at = np.linspace(0, longest, 101) if times is None else np.atleast_1d(np.asarray(times, float))
     fitted = still_waiting(spec, draws, scenario, at)

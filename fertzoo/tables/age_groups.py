@@ -95,3 +95,11 @@ def read_age_groups(table: pd.DataFrame) -> tuple[pd.Series, pd.Series | None, l
         ages.map(width),
         [f"Open groups were taken as wide as their neighbours: {', '.join(taken)}."] * bool(taken),
     )
+
+
+def sum_by_age(rows: pd.DataFrame, origin: float, width: float) -> tuple[pd.DataFrame, np.ndarray]:
+    """Rows added up in even intervals of age, and the interval that each falls in."""
+    step = np.floor((rows["age"] + rows["width"] / 2 - origin) / width).to_numpy()
+    place, steps = pd.factorize(step, sort=True)
+    sums = {name: np.bincount(place, rows[name]) for name in ["n_parents", "n_offspring"]}
+    return pd.DataFrame({"age": origin + width * steps, **sums, "width": width}), place

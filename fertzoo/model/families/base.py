@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -30,7 +29,6 @@ class PoissonForm(NamedTuple):
     holds: Any = True
 
 
-@dataclass(frozen=True)
 class Family(ABC):
     """The distribution of an observation `y`, given the `rate` from a linear predictor.
 
@@ -38,37 +36,28 @@ class Family(ABC):
     family's `parameters`, and what is known of each row.
     Arguments broadcast. Only `logp`, `moments`, `draw` and `describe` are required; the rest are
     fast forms, which the tests hold against those.
+
+    Attributes:
+        parameters: What the family estimates beside the rate.
+        known: What it must be told about each row.
+        discrete: Whether the observations are counts.
+        least: The observation when the rate is zero.
+        varies: Whether the rate matters at all.
+        proportional: Whether the mean is the rate times the exposure.
     """
 
-    @property
-    def parameters(self) -> dict[str, Parameter]:
-        """What the family estimates beside the rate."""
-        return {}
+    parameters: Mapping[str, Parameter] = {}
+    known: tuple[str, ...] = ()
+    discrete, least, varies, proportional = False, 0.0, True, False
 
-    @property
-    def known(self) -> tuple[str, ...]:
-        """What it must be told about each row."""
-        return ()
+    def __repr__(self) -> str:
+        return type(self).__name__
 
-    @property
-    def discrete(self) -> bool:
-        """Whether the observations are counts."""
-        return False
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other).get("base") == vars(self).get("base")
 
-    @property
-    def least(self) -> float:
-        """The observation when the rate is zero."""
-        return 0.0
-
-    @property
-    def varies(self) -> bool:
-        """Whether the rate matters at all."""
-        return True
-
-    @property
-    def proportional(self) -> bool:
-        """Whether the mean is the rate times the exposure."""
-        return False
+    def __hash__(self) -> int:
+        return hash(repr(self))
 
     @abstractmethod
     def logp(self, *y: Any, **arguments: Any) -> Tensor:
@@ -110,22 +99,12 @@ class Family(ABC):
         return y
 
 
-@dataclass(frozen=True)
 class CountFamily(Family):
     """Counts of young in some `exposure`. They may be fractional: factorials are gamma functions."""
 
-    @property
-    def known(self) -> tuple[str, ...]:
-        return ("exposure",)
-
-    @property
-    def discrete(self) -> bool:
-        return True
-
-    @property
-    def most(self) -> float:
-        """The most young that a parent can have in a season."""
-        return np.inf
+    known: tuple[str, ...] = ("exposure",)
+    discrete = True
+    most = np.inf  # the young that a parent can have in a season
 
     def log_zero(self, *_: Any, **arguments: Any) -> Tensor:
         """The log probability of no young, as a graph."""
@@ -163,27 +142,15 @@ class CountFamily(Family):
         raise NotImplementedError
 
 
-@dataclass(frozen=True)
 class Modifier(Family):
     """A family that changes another, and is like it in all that it does not override."""
 
-    base: Any
+    def __init__(self, base: Any) -> None:
+        self.base, self.parameters, self.known = base, base.parameters, base.known
+        self.discrete, self.least = base.discrete, base.least
 
-    @property
-    def parameters(self) -> dict[str, Parameter]:
-        return self.base.parameters
-
-    @property
-    def known(self) -> tuple[str, ...]:
-        return self.base.known
-
-    @property
-    def discrete(self) -> bool:
-        return self.base.discrete
-
-    @property
-    def least(self) -> float:
-        return self.base.least
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.base!r})"
 
     def logp(self, y: Tensor, **arguments: Tensor) -> Tensor:
         return self.count_term(y, **arguments) + self.kernel(y, **arguments)

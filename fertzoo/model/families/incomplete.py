@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,19 +9,18 @@ import pytensor.tensor as pt
 from scipy.special import xlogy
 
 from fertzoo._graphs import Array, Tensor, compute, tensor
-from fertzoo.model.families.base import CountFamily, Modifier, PoissonForm
+from fertzoo.model.families.base import CountFamily, Family, Modifier, PoissonForm
 
 
-@dataclass(frozen=True)
 class Censored(Modifier):
     """Right censoring: unless a row is `closed`, the true value is more than the one observed.
 
     Moments and draws are those of the true value.
     """
 
-    @property
-    def known(self) -> tuple[str, ...]:
-        return (*self.base.known, "closed")
+    def __init__(self, base: Family) -> None:
+        super().__init__(base)
+        self.known = (*base.known, "closed")
 
     def count_term(self, y: Tensor, **arguments: Tensor) -> Tensor:
         return tensor(0.0)
@@ -50,17 +48,12 @@ class Censored(Modifier):
         return known["closed"] * self.base.information(y, **known)
 
 
-@dataclass(frozen=True)
 class Thinned(Modifier, CountFamily):
     """Each young is `seen` with a known probability. Colchero (2025), Section 4.2.2."""
 
-    @property
-    def known(self) -> tuple[str, ...]:
-        return (*self.base.known, "seen")
-
-    @property
-    def proportional(self) -> bool:
-        return self.base.proportional
+    def __init__(self, base: CountFamily) -> None:
+        super().__init__(base)
+        self.known, self.proportional = (*base.known, "seen"), base.proportional
 
     def _seen(self, seen: Tensor, **others: Tensor) -> dict[str, Tensor]:
         return {**others, "rate": self.base.thinned_rate(seen, **others)}

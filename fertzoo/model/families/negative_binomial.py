@@ -8,7 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from fertzoo._graphs import Array, Tensor
-from fertzoo.curves.parameter import Parameter, around, positive
+from fertzoo.curves.parameter import around, positive
 from fertzoo.model.families.base import TINY, CountFamily, register
 from fertzoo.model.families.poisson import draw_poisson
 
@@ -40,10 +40,7 @@ class NegativeBinomial(CountFamily):
     """
 
     proportional = True
-
-    @property
-    def parameters(self) -> dict[str, Parameter]:
-        return {"dispersion": _DISPERSION}
+    parameters = {"dispersion": _DISPERSION}
 
     def logp(self, y: Tensor, **arguments: Tensor) -> Tensor:
         return self.count_term(y, **arguments) + self.kernel(y, **arguments)

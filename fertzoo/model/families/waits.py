@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -19,24 +19,11 @@ class Wait(Family):
     """A subclass states its distribution for a wait `z` of mean 1, and a shape `k`."""
 
     known = ("start",)
-    name: ClassVar[str]
-    shape: ClassVar[Parameter | None] = None
-
-    @abstractmethod
-    def _log_density(self, z: Tensor, k: Tensor) -> Tensor: ...
-
-    @abstractmethod
-    def _log_survival(self, z: Tensor, k: Tensor) -> Tensor: ...
-
-    @abstractmethod
-    def _variance(self, k: Tensor) -> Tensor: ...
-
-    @abstractmethod
-    def _draw(self, rng: np.random.Generator, k: Array) -> Array: ...
-
-    @property
-    def parameters(self) -> dict[str, Parameter]:
-        return {"interval_shape": self.shape} if self.shape else {}
+    name: str
+    _log_density: Callable[..., Tensor]
+    _log_survival: Callable[..., Tensor]
+    _variance: Callable[..., Tensor]
+    _draw: Callable[..., Array]
 
     def logp(
         self, y: Tensor, rate: Tensor, start: Tensor, interval_shape: Tensor = 1.0, **_: Any
@@ -62,7 +49,11 @@ class Wait(Family):
         return self.name
 
     def information(self, y: Array, **known: Any) -> Array:
-        return np.full(len(y), 2.0 if self.shape else 1.0)
+        return np.full(len(y), 2.0 if self.parameters else 1.0)
+
+
+def _shape(meaning: str, median: float, sigma: float) -> dict[str, Parameter]:
+    return {"interval_shape": positive(meaning, lambda p: around(median, sigma))}
 
 
 def _standardised(y: Tensor, rate: Tensor, start: Tensor) -> Tensor:
@@ -95,7 +86,7 @@ class Weibull(Wait):
     """A hazard that is a power of the time waited."""
 
     name = "Weibull"
-    shape = positive("Weibull shape: above 1, waits are more regular", lambda p: around(1.5, 0.6))
+    parameters = _shape("Weibull shape: above 1, waits are more regular", 1.5, 0.6)
 
     def _log_cumulative_hazard(self, z: Tensor, k: Tensor) -> Tensor:
         return pt.minimum(k * (pt.log(z) + pt.gammaln(1 + 1 / k)), 300.0)
@@ -118,7 +109,7 @@ class Gamma(Wait):
     """The sum of `interval_shape` exponential stages."""
 
     name = "gamma-distributed"
-    shape = positive("gamma shape: above 1, waits are more regular", lambda p: around(2, 1))
+    parameters = _shape("gamma shape: above 1, waits are more regular", 2, 1)
 
     def _log_density(self, z: Tensor, k: Tensor) -> Tensor:
         return k * pt.log(k) + (k - 1) * pt.log(z) - k * z - pt.gammaln(k)
@@ -138,7 +129,7 @@ class LogNormal(Wait):
     """A wait whose log is normal, with SD `interval_shape`."""
 
     name = "log-normal"
-    shape = positive("SD of the log of the wait", lambda p: around(0.6, 0.6))
+    parameters = _shape("SD of the log of the wait", 0.6, 0.6)
 
     def _score(self, z: Tensor, k: Tensor) -> Tensor:
         return pt.log(z) / k + k / 2

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -24,11 +23,12 @@ def _reweighted(weight: Tensor, mean: Tensor, variance: Tensor) -> tuple[Tensor,
     return weight * mean, weight * (variance + mean**2) - (weight * mean) ** 2
 
 
-@dataclass(frozen=True)
 class Truncated(Modifier, CountFamily):
     """The counts given that they are not zero, as when only successful births are recorded."""
 
-    least = 1.0
+    def __init__(self, base: CountFamily) -> None:
+        super().__init__(base)
+        self.least = 1.0
 
     def _positive(self, **arguments: Tensor) -> Tensor:
         return -pt.expm1(self.base.log_zero(**arguments))
@@ -57,15 +57,12 @@ class Truncated(Modifier, CountFamily):
         return f"zero-truncated {self.base.describe()}"
 
 
-@dataclass(frozen=True)
 class ZeroInflated(Modifier, CountFamily):
     """A share `zero_inflation` of the counts are zero, whatever the rate."""
 
-    least = 0.0
-
-    @property
-    def parameters(self) -> dict[str, Parameter]:
-        return {**self.base.parameters, "zero_inflation": _ZERO_INFLATION}
+    def __init__(self, base: CountFamily) -> None:
+        super().__init__(base)
+        self.least, self.parameters = 0.0, {**base.parameters, "zero_inflation": _ZERO_INFLATION}
 
     def log_zero(self, zero_inflation: Tensor, **others: Tensor) -> Tensor:
         return pt.log(zero_inflation + (1 - zero_inflation) * pt.exp(self.base.log_zero(**others)))

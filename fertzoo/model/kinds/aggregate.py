@@ -12,6 +12,8 @@ from fertzoo import curves
 from fertzoo._graphs import Array
 from fertzoo.curves.curve import Curve
 from fertzoo.curves.defaults import Priors
+from fertzoo.curves.quadrature import count_nodes
+from fertzoo.curves.scales import Scales
 from fertzoo.errors import InputError, check_choice
 from fertzoo.model.families.base import COUNTS
 from fertzoo.model.kinds.shared import (
@@ -23,8 +25,7 @@ from fertzoo.model.kinds.shared import (
     with_effects,
 )
 from fertzoo.model.outcome import Outcome
-from fertzoo.model.scales import Scales
-from fertzoo.model.schedule import INTEGRATIONS, Schedule, count_nodes
+from fertzoo.model.schedule import INTEGRATIONS, Schedule
 from fertzoo.model.spec import ModelSpec, Setup
 from fertzoo.tables.aggregate import check_aggregate, rows_to_fit
 from fertzoo.tables.checks import refuse
@@ -46,16 +47,7 @@ def lay_out(setup: Setup) -> ModelSpec:
         input_names={"y": "births", "exposure": "n_parents", "age": "age", "width": "age_width"},
         sentence=curve_sentence(setup, len(table), "rows of births by age"),
     )
-    ages = pd.Index(table["age"])
-    return ModelSpec(
-        setup=setup,
-        outcomes=(births,),
-        focus=births.name,
-        cv_unit="row",
-        units=ages if ages.is_unique else pd.RangeIndex(len(ages)),
-        scored=("age", "width", "n_parents", "n_offspring"),
-        title=curve.name,
-    )
+    return ModelSpec(setup, (births,), ("age", "width", "n_parents", "n_offspring"), curve.name)
 
 
 def with_counts(spec: ModelSpec, changed: Mapping[str, Array]) -> pd.DataFrame | None:

@@ -11,6 +11,7 @@ import pandas as pd
 from fertzoo import curves
 from fertzoo.curves.curve import Curve
 from fertzoo.curves.defaults import Priors
+from fertzoo.curves.scales import Scales
 from fertzoo.errors import InputError, check_choice
 from fertzoo.model.families.bernoulli import Bernoulli
 from fertzoo.model.kinds.shared import (
@@ -18,16 +19,14 @@ from fertzoo.model.kinds.shared import (
     Names,
     names_in,
     numbered,
-    parents_of,
     with_effects,
 )
 from fertzoo.model.outcome import Outcome
-from fertzoo.model.scales import Scales
-from fertzoo.model.schedule import sum_by_age
 from fertzoo.model.spec import ModelSpec, Setup
 from fertzoo.model.terms.base import Term
 from fertzoo.model.terms.calving import AgeEffect, SinceLastBirth
 from fertzoo.model.terms.random_effect import RandomEffect
+from fertzoo.tables.age_groups import sum_by_age
 from fertzoo.tables.checks import refuse
 from fertzoo.tables.tidy import tidy
 from fertzoo.tables.years import check_years, labelled, usable_years
@@ -35,7 +34,7 @@ from fertzoo.tables.years import check_years, labelled, usable_years
 
 def lay_out(setup: Setup) -> ModelSpec:
     """One outcome, with a birth or none for each female and year after a known birth."""
-    table, units = setup.table, parents_of(setup.table)
+    table, females = setup.table, setup.table["_parent"].nunique()
     terms: list[Term] = [SinceLastBirth("logit")]
     if setup.curve:
         terms.append(AgeEffect("logit", setup.curve, table["age"].value_counts(normalize=True)))
@@ -48,18 +47,11 @@ def lay_out(setup: Setup) -> ModelSpec:
         terms=tuple(terms),
         effect_size=1.5,
         input_names={"y": "births"},
-        sentence=f"Births in {len(table)} female-years of {len(units)} females were {{family}} "
+        sentence=f"Births in {len(table)} female-years of {females} females were {{family}} "
         f"(Arso Civil et al. 2017), and intervals of up to {setup.options['horizon']} years were counted.",
         rate_words="the logit",
     )
-    return ModelSpec(
-        setup=setup,
-        outcomes=(births,),
-        focus=births.name,
-        cv_unit="parent",
-        units=units,
-        scored=("_parent", "year", "birth"),
-    )
+    return ModelSpec(setup, (births,), ("_parent", "year", "birth"))
 
 
 def calving_spec(

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 
-import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 
@@ -13,32 +12,32 @@ from fertzoo import curves
 from fertzoo.curves.curve import Curve
 from fertzoo.curves.defaults import Priors
 from fertzoo.curves.parameter import around, positive
+from fertzoo.curves.scales import Scales
 from fertzoo.errors import InputError, check_choice
 from fertzoo.model.families.base import COUNTS, WAITS, CountFamily
 from fertzoo.model.families.incomplete import Censored
 from fertzoo.model.families.single_young import SingleYoung
 from fertzoo.model.families.zeros import Truncated, ZeroInflated
 from fertzoo.model.kinds import intervals
-from fertzoo.model.kinds.intervals import choose_gestation, mean_wait
 from fertzoo.model.kinds.shared import (
     Formulas,
     Names,
     curve_sentence,
     numbered,
-    parents_of,
     with_effects,
 )
 from fertzoo.model.outcome import Outcome
-from fertzoo.model.scales import Scales
-from fertzoo.model.schedule import INTEGRATIONS, Schedule, sum_by_age
+from fertzoo.model.schedule import INTEGRATIONS, Schedule
 from fertzoo.model.spec import ModelSpec, Setup
 from fertzoo.model.terms.age_shift import AgeShift
-from fertzoo.tables.ages import AgeSd, confine, with_shifts
-from fertzoo.tables.aggregate import check_limits, refuse_birthless
+from fertzoo.tables.age_groups import sum_by_age
+from fertzoo.tables.ages import AgeSd, with_shifts
+from fertzoo.tables.aggregate import refuse_birthless
 from fertzoo.tables.checks import refuse
 from fertzoo.tables.columns import EVENTS, INTERVALS
 from fertzoo.tables.events import check_events
 from fertzoo.tables.tidy import tidy
+from fertzoo.tables.waits import choose_gestation, mean_wait, spells_of, with_waits, within_ages
 
 SINGLE = "single_young"
 _ONE_YOUNG = Curve(SINGLE, lambda age: pt.ones_like(age), {})  # stands in where no curve is fitted
@@ -62,15 +61,10 @@ def lay_out(setup: Setup) -> ModelSpec:
     """
     table = setup.table
     first = [_first_births(setup)] if table["_first_wait"].notna().any() else []
-    return ModelSpec(
-        setup=setup,
-        outcomes=(_litters(setup), *first, intervals.interval_outcome(setup, _spells(table))),
-        focus="n_offspring" if setup.curve else "ibi",
-        cv_unit="parent",
-        units=parents_of(table),
-        scored=("_parent", "age", "n_offspring", "ibi", "_open", "_first_wait"),
-        title=setup.curve.name if setup.curve else setup.options["waiting"],
-    )
+    outcomes = _litters(setup), *first, intervals.interval_outcome(setup, spells_of(table))
+    scored = "_parent", "age", "n_offspring", "ibi", "_open", "_first_wait"
+    title = setup.curve.name if setup.curve else setup.options["waiting"]
+    return ModelSpec(setup, outcomes, scored, title)
 
 
 def _events(table: pd.DataFrame) -> pd.DataFrame:
@@ -123,22 +117,6 @@ def _first_births(setup: Setup) -> Outcome:
     )
 
 
-def _spells(table: pd.DataFrame) -> pd.DataFrame:
-    """Closed and open intervals, each with the columns of the event that began it, if that is listed.
-
-    Those of the event that ended it could be its consequence, as the age is.
-    """
-    closed, still_open = (np.flatnonzero(table[column].notna()) for column in ["ibi", "_open"])
-    began = closed - table["_parent"].duplicated().to_numpy()[closed]
-    age, ibi = table["age"].to_numpy(), table["ibi"].to_numpy()
-    spells = table.iloc[np.r_[began, still_open]].assign(
-        age=np.r_[age[closed] - ibi[closed], age[still_open]],
-        ibi=np.r_[ibi[closed], table["_open"].to_numpy()[still_open]],
-        _closed=np.arange(len(closed) + len(still_open)) < len(closed),
-    )
-    return spells.sort_values("_parent", kind="stable")
-
-
 def event_spec(
     data: pd.DataFrame,
     curve: str | Curve | None = None,
@@ -179,6 +157,7 @@ def event_spec(
     """
     frame = tidy(data, columns)
     check_choice("integration", integration, INTEGRATIONS)
+    check_choice("waiting time:", waiting, WAITS)
     chosen = curves.get("gamma" if curve is None else curve)
     if EVENTS.missing(frame) and not INTERVALS.missing(frame):
         unused = dict(
@@ -208,8 +187,8 @@ def event_spec(
                 f"random_effects=[{group!r}], or a table of seasons."
             )
         notes += [] if curve is None else [_no_curve(chosen, "Every litter is one")]
-    table, low, high = _within_ages(table, min_age, max_age)
-    table = _with_waits(table, low, high, notes)
+    table, low, high = within_ages(table, min_age, max_age)
+    table = with_waits(table, low, high, notes)
     setup = Setup(
         kind="events",
         table=numbered(table),
@@ -249,76 +228,6 @@ def _choose_litter(table: pd.DataFrame, likelihood: str | None, notes: list[str]
         if all_single:
             raise InputError(f"Every litter is one, so zero_truncated has nothing to fit. {remedy}")
     return likelihood
-
-
-def _within_ages(
-    table: pd.DataFrame, min_age: float | None, max_age: float | None
-) -> tuple[pd.DataFrame, float, float]:
-    """The range of ages, by default one typical gap wider than the events, so that none is on its edge."""
-    check_limits(min_age, max_age)
-    age = table["age"]
-    earliest = (
-        age[table["first"] == 1].dropna()
-        if "first" in table and table["first"].sum() > 1
-        else age.dropna()
-    )
-    least = 1e-4 * (age.max() - age.min() + table["ibi"].min())
-    low = age.min() - np.fmax((earliest.mean() - earliest.min()) / max(len(earliest) - 1, 1), least)
-    high = np.fmax(
-        (age + table["_high"]).max() + max((age.max() - age.min()) / age.count(), least),
-        table.get("exit_age", age).max(),
-    )
-    low = float(low if min_age is None else min_age)
-    high = float(high if max_age is None else max_age)
-    known = table["_sd"] == 0
-    refuse(
-        table,
-        known & (age <= low),
-        "age",
-        f"is not after min_age={low:g}",
-        "Lower min_age, or remove the row.",
-    )
-    refuse(
-        table,
-        known & (age >= high),
-        "age",
-        f"is not before max_age={high:g}",
-        "Raise max_age, or remove the row.",
-    )
-    return confine(table, age.notna(), age, low, high), low, high
-
-
-def _with_waits(table: pd.DataFrame, low: float, high: float, notes: list[str]) -> pd.DataFrame:
-    """Add the waits for first births and the open intervals, and keep the rows that say anything."""
-    bred = table["age"].notna()
-    first = table["first"] == 1 if "first" in table else pd.Series(False, table.index)
-    exit_age = (
-        table["exit_age"].clip(upper=high)
-        if "exit_age" in table
-        else pd.Series(np.nan, table.index)
-    )
-    if not (first & bred).any():
-        first[:] = False
-        notes.append(
-            "No event is marked as a first birth, so the age at first birth is not modelled."
-        )
-    if exit_age.isna().all():
-        notes.append(
-            "Without 'exit_age' the open last intervals are unknown, which makes intervals look "
-            "short."
-        )
-    last = ~table["parent_id"].duplicated(keep="last")
-    table = table.assign(
-        _first_wait=table["age"].fillna(exit_age.where(exit_age > low)).where(first),
-        _open=(exit_age - table["age"]).clip(lower=0).where(last),
-    )
-    silent = ~bred & table["_first_wait"].isna()
-    if silent.any():
-        notes.append(
-            f"{silent.sum()} parents who never bred were left out, as they were not followed from "
-            "maturity on."
-        )
-    return table[~silent].copy()
 
 
 def _scales(

@@ -46,19 +46,13 @@ individual_model = _factory("individual_model", seasons.season_spec)
 birth_probability_model = _factory("birth_probability_model", calving.calving_spec)
 ibi_model = _factory("ibi_model", events.event_spec)
 
-_SPECS: dict[str, Callable[..., ModelSpec]] = {
-    "aggregate": aggregate.aggregate_spec,
-    "seasons": seasons.season_spec,
-    "events": events.event_spec,
-    "intervals": events.event_spec,
-    "years": calving.calving_spec,
-}
-_LAYOUTS: dict[str, Callable[[Setup], ModelSpec]] = {
-    "aggregate": aggregate.lay_out,
-    "seasons": seasons.lay_out,
-    "events": events.lay_out,
-    "intervals": intervals.lay_out,
-    "years": calving.lay_out,
+# By kind of table: from the user's table and options to a model, and from a `Setup` to its outcomes.
+_KINDS: dict[str, tuple[Callable[..., ModelSpec], Callable[[Setup], ModelSpec]]] = {
+    "aggregate": (aggregate.aggregate_spec, aggregate.lay_out),
+    "seasons": (seasons.season_spec, seasons.lay_out),
+    "events": (events.event_spec, events.lay_out),
+    "intervals": (events.event_spec, intervals.lay_out),
+    "years": (calving.calving_spec, calving.lay_out),
 }
 _ELSEWHERE = {
     "rates": "Without exposure there is no telling how sure a rate is. Add the columns 'n_parents' "
@@ -76,7 +70,7 @@ def spec_for(data: pd.DataFrame, curve: str | Curve | None, **options: Any) -> M
     if layout.kind in _ELSEWHERE:
         layout.standardise(frame)
         raise InputError(f"This is a table of {layout.description}. {_ELSEWHERE[layout.kind]}")
-    make_spec = _SPECS[layout.kind]
+    make_spec, _ = _KINDS[layout.kind]
     accepted = inspect.signature(make_spec).parameters
     for option in options:
         check_choice(f"option for {layout.description}:", option, list(accepted)[1:])
@@ -87,7 +81,7 @@ def spec_for(data: pd.DataFrame, curve: str | Curve | None, **options: Any) -> M
 
 def assemble(setup: Setup, added: Iterable[Term], priors: Priors) -> ModelSpec:
     """The model again from all that was chosen for it, which has been checked before."""
-    return replace(_LAYOUTS[setup.kind](setup).with_terms(added), priors=priors)
+    return replace(_KINDS[setup.kind][1](setup).with_terms(added), priors=priors)
 
 
 # The outcomes hold formulas, and copies of the table; a pickle needs neither.

@@ -11,6 +11,8 @@ import pandas as pd
 from fertzoo import curves
 from fertzoo.curves.curve import Curve
 from fertzoo.curves.defaults import Priors
+from fertzoo.curves.quadrature import count_nodes
+from fertzoo.curves.scales import Scales
 from fertzoo.errors import check_choice
 from fertzoo.model.families.base import COUNTS, CountFamily
 from fertzoo.model.families.incomplete import Thinned
@@ -20,17 +22,16 @@ from fertzoo.model.kinds.shared import (
     curve_of,
     curve_sentence,
     numbered,
-    parents_of,
     with_effects,
 )
 from fertzoo.model.outcome import Outcome
-from fertzoo.model.scales import Scales
-from fertzoo.model.schedule import INTEGRATIONS, Schedule, count_nodes, sum_by_age
+from fertzoo.model.schedule import INTEGRATIONS, Schedule
 from fertzoo.model.spec import ModelSpec, Setup
 from fertzoo.model.terms.age_shift import AgeShift
 from fertzoo.model.terms.base import Term
 from fertzoo.model.terms.frailty import GammaFrailty
 from fertzoo.model.terms.random_effect import SD_SCALE, ParentEffect
+from fertzoo.tables.age_groups import sum_by_age
 from fertzoo.tables.ages import AgeSd
 from fertzoo.tables.checks import refuse
 from fertzoo.tables.seasons import check_seasons, seasons_to_fit
@@ -74,15 +75,7 @@ def lay_out(setup: Setup) -> ModelSpec:
         input_names={"y": "births"},
         sentence=curve_sentence(setup, len(table), "parent-seasons"),
     )
-    return ModelSpec(
-        setup=setup,
-        outcomes=(births,),
-        focus=births.name,
-        cv_unit="parent",
-        units=parents_of(table),
-        scored=("_parent", "age", "width", "n_offspring"),
-        title=curve.name,
-    )
+    return ModelSpec(setup, (births,), ("_parent", "age", "width", "n_offspring"), curve.name)
 
 
 def season_spec(

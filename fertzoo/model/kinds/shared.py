@@ -8,12 +8,12 @@ import pandas as pd
 
 from fertzoo.curves.curve import Curve
 from fertzoo.errors import InputError
-from fertzoo.model.formulas import pieces_of
 from fertzoo.model.spec import ModelSpec, Setup
 from fertzoo.model.terms.base import TERMS, Term
 from fertzoo.model.terms.covariates import Covariates
 from fertzoo.model.terms.groups import Groups
 from fertzoo.model.terms.random_effect import random_effect
+from fertzoo.tables.formulas import pieces_of
 
 Formulas = str | Mapping[str, str] | None
 Names = str | Iterable[str] | None
@@ -62,18 +62,13 @@ def _with_formula(spec: ModelSpec, target: str, formula: str) -> ModelSpec:
 
 
 def _parsed(piece: str, target: str, spec: ModelSpec) -> list[Term] | None:
-    attempts = (entry.kind.parse(piece, target, spec) for entry in TERMS.values())
+    attempts = (kind.parse(piece, target, spec) for kind, _ in TERMS.values())
     return next((terms for terms in attempts if terms is not None), None)
 
 
 def numbered(table: pd.DataFrame) -> pd.DataFrame:
     """The table with its parents, whose rows must be together, numbered in `_parent`."""
     return table.assign(_parent=pd.factorize(table["parent_id"])[0])
-
-
-def parents_of(table: pd.DataFrame) -> pd.Index:
-    """The labels of the parents, in the order of their numbers."""
-    return pd.Index(table["parent_id"][~table["_parent"].duplicated().to_numpy()], name="parent_id")
 
 
 def curve_of(setup: Setup) -> Curve:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,10 +14,9 @@ from fertzoo.curves.defaults import Resolver
 from fertzoo.curves.quadrature import gauss_legendre
 from fertzoo.model.draws import Draws, Values
 from fertzoo.model.inputs import Data, Inputs, at_rows
-from fertzoo.model.terms.base import Latent, ParentTerm
-
-if TYPE_CHECKING:
-    from fertzoo.model.outcome import Outcome
+from fertzoo.model.outcome import Outcome
+from fertzoo.model.spec import Latent
+from fertzoo.model.terms.base import ParentTerm
 
 _DIM = "uncertain_parent"
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,32 +16,8 @@ from fertzoo.curves.parameter import Parameter
 from fertzoo.model.draws import Draws, Values
 from fertzoo.model.families.base import Family
 from fertzoo.model.inputs import Data, Inputs
-
-if TYPE_CHECKING:
-    from fertzoo.model.outcome import Outcome
-    from fertzoo.model.spec import ModelSpec
-
-RATE = "(rate)"  # the key of the summands of the log rate; no parameter can be called so
-
-
-class Latent(NamedTuple):
-    """The roles of the variables that a term adds beside its parameters.
-
-    Attributes:
-        variables: All of them. Summaries leave them out.
-        raw: Those that are sampled on a scale of their own, each with the variable that restates
-            it. Where that exists, it is the one whose convergence is judged.
-        unwarped: Variables and parameters that are left out of the search for modes, since the
-            joint mode of many random effects means nothing.
-        reported: Helpers that summaries show.
-        dims: The dimensions that they bring.
-    """
-
-    variables: tuple[str, ...] = ()
-    raw: tuple[tuple[str, str], ...] = ()
-    unwarped: tuple[str, ...] = ()
-    reported: tuple[str, ...] = ()
-    dims: tuple[str, ...] = ()
+from fertzoo.model.outcome import Outcome
+from fertzoo.model.spec import Latent, ModelSpec
 
 
 @dataclass(frozen=True)
@@ -68,7 +43,7 @@ class NewRows(NamedTuple):
     """What a term's formula reads in a scenario: its `columns`, and `draws` that stand in."""
 
     columns: Mapping[str, Array]
-    draws: Draws = {}
+    draws: Draws | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +57,7 @@ class Term(ABC):
     target: str
 
     random: ClassVar[bool] = False  # whether it is a random effect
+    of_parent: ClassVar[bool] = False  # whether it is a `ParentTerm`
     rank: ClassVar[int] = 1  # terms are listed in this order
 
     @property
@@ -152,7 +128,7 @@ class ParentTerm(Term):
     After sampling it enters the predictor as an offset, and not through `value`.
     """
 
-    random = True
+    random = of_parent = True
     rank = 3
 
     @abstractmethod
@@ -195,12 +171,7 @@ class ParentTerm(Term):
         raise NotImplementedError
 
 
-class _Registered(NamedTuple):
-    kind: type[Term]
-    keys: tuple[str, ...]
-
-
-TERMS: dict[str, _Registered] = {}
+TERMS: dict[str, tuple[type[Term], tuple[str, ...]]] = {}
 T = TypeVar("T", bound=type[Term])
 
 
@@ -212,20 +183,7 @@ def register(name: str, *keys: str) -> Callable[[T], T]:
     """
 
     def add(kind: T) -> T:
-        TERMS[name] = _Registered(kind, ("target", *keys))
+        TERMS[name] = kind, ("target", *keys)
         return kind
 
     return add
-
-
-def term_to_record(term: Term) -> dict[str, Any]:
-    """A registered term as plain data."""
-    name, keys = next((name, x.keys) for name, x in TERMS.items() if x.kind is type(term))
-    fields = (getattr(term, x.name) for x in dataclasses.fields(term))
-    return {"term": name, **dict(zip(keys, fields, strict=True))}
-
-
-def term_from_record(record: Mapping[str, Any]) -> Term:
-    """The term again."""
-    kind, keys = TERMS[record["term"]]
-    return kind(*(record[key] for key in keys))

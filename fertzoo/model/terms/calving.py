@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 import pytensor.tensor as pt
@@ -16,10 +16,8 @@ from fertzoo.curves.quadrature import along_new_axis
 from fertzoo.model.draws import Values
 from fertzoo.model.families.base import TINY
 from fertzoo.model.inputs import Data
+from fertzoo.model.outcome import Outcome
 from fertzoo.model.terms.base import Term
-
-if TYPE_CHECKING:
-    from fertzoo.model.outcome import Outcome
 
 # The priors are on the height, slope and bend of the logit at the mean of yspb, per SD of it.
 _QUADRATIC = {

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,12 @@ import pandas as pd
 from fertzoo._graphs import Array, Tensor
 from fertzoo.curves.parameter import Parameter, normal, real
 from fertzoo.curves.prior import Prior
-from fertzoo.model import formulas
 from fertzoo.model.draws import Draws, Values
 from fertzoo.model.inputs import Data
+from fertzoo.model.outcome import Outcome
+from fertzoo.model.spec import ModelSpec
 from fertzoo.model.terms.base import NewRows, Scenario, Term, register
-
-if TYPE_CHECKING:
-    from fertzoo.model.outcome import Outcome
-    from fertzoo.model.spec import ModelSpec
+from fertzoo.tables import formulas
 
 
 @register("covariates", "formula", "scalings")

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,10 +17,8 @@ from fertzoo.model.families.base import TINY, CountFamily, Family, Modifier
 from fertzoo.model.families.negative_binomial import log_rising
 from fertzoo.model.inputs import Data, Inputs, sum_at
 from fertzoo.model.observations import distinct
+from fertzoo.model.outcome import Outcome
 from fertzoo.model.terms.base import ParentTerm
-
-if TYPE_CHECKING:
-    from fertzoo.model.outcome import Outcome
 
 _SHAPE = positive("1 over the variance of the parents' frailties", lambda p: around(8, 2))
 
@@ -31,7 +28,6 @@ def _integrated(events: Tensor, expected: Tensor, shape: Tensor) -> Tensor:
     return log_rising(shape, events) - (shape + events) * pt.log1p(expected / shape)
 
 
-@dataclass(frozen=True)
 class NegativeMultinomial(Modifier, CountFamily):
     """Poisson counts whose rows share their `unit`'s frailty. Each carries an equal part of it."""
 

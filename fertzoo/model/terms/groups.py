@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,16 +18,14 @@ from fertzoo.curves.parameter import LINKS, Parameter
 from fertzoo.curves.prior import Prior
 from fertzoo.curves.quadrature import along_new_axis
 from fertzoo.errors import InputError
-from fertzoo.model import formulas
 from fertzoo.model.draws import Draws, Values
 from fertzoo.model.inputs import Data, Inputs
-from fertzoo.model.terms.base import Latent, NewRows, Scenario, Term, register
-from fertzoo.model.terms.levels import codes_of, levels_of, place_of
+from fertzoo.model.outcome import Outcome
+from fertzoo.model.spec import Latent, ModelSpec
+from fertzoo.model.terms.base import NewRows, Scenario, Term, register
 from fertzoo.model.terms.normal import partly_centred
-
-if TYPE_CHECKING:
-    from fertzoo.model.outcome import Outcome
-    from fertzoo.model.spec import ModelSpec
+from fertzoo.tables import formulas
+from fertzoo.tables.levels import codes_of, levels_of, place_of
 
 _MOST_WARPED = 200  # coordinates
 

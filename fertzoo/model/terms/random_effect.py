@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,18 +17,16 @@ from fertzoo.curves.defaults import Resolver
 from fertzoo.curves.parameter import Parameter
 from fertzoo.curves.prior import Prior
 from fertzoo.errors import InputError
-from fertzoo.model import formulas
 from fertzoo.model.draws import Draws, Values
 from fertzoo.model.families.base import Family
 from fertzoo.model.inputs import Data, Inputs, at_rows
-from fertzoo.model.terms.base import Latent, NewRows, ParentTerm, Scenario, Term, register
-from fertzoo.model.terms.levels import codes_of, levels_of, place_of
+from fertzoo.model.outcome import Outcome
+from fertzoo.model.spec import Latent, ModelSpec
+from fertzoo.model.terms.base import NewRows, ParentTerm, Scenario, Term, register
 from fertzoo.model.terms.normal import gauss_hermite, marginal_likelihood, partly_centred
+from fertzoo.tables import formulas
 from fertzoo.tables.columns import PARENT, simplify
-
-if TYPE_CHECKING:
-    from fertzoo.model.outcome import Outcome
-    from fertzoo.model.spec import ModelSpec
+from fertzoo.tables.levels import codes_of, levels_of, place_of
 
 SD_SCALE = 0.7  # of the half-normal prior on an SD of the log rate
 _PARENT_NAMES = {simplify(name) for name in ["parent_id", "parent", "female", *PARENT.split()]}
@@ -111,9 +109,8 @@ class RandomEffect(_Normal):
         if rows[column].dtype.kind not in "iuf":
             levels = list(map(str, levels))
         taken = {*spec.declared, *spec.labels, "chain", "draw", "group"}
-        return cls(
-            target, stem, SD_SCALE, column, levels, f"{stem}_level" if stem in taken else stem
-        )
+        dim = f"{stem}_level" if stem in taken else stem
+        return cls(target, stem, SD_SCALE, column, levels, dim)
 
     @classmethod
     def parse(cls, text: str, target: str, spec: ModelSpec) -> list[Term] | None:

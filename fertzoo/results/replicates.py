@@ -10,9 +10,10 @@ from fertzoo._graphs import Array, blocks
 from fertzoo.model.draws import Draws, count_draws
 from fertzoo.model.observations import sum_by
 from fertzoo.model.outcome import Outcome
-from fertzoo.model.prediction import NewParents, moments, predict, scaled
+from fertzoo.model.prediction import moments, predict, scaled
 from fertzoo.model.spec import ModelSpec
 from fertzoo.model.terms.frailty import GammaFrailty
+from fertzoo.results.scenarios import NewParents
 
 
 def predictive_moments(outcome: Outcome, draws: Draws) -> Iterator[tuple[Array, ...]]:

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+
+from fertzoo.curves.curve import Curve
+from fertzoo.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -88,3 +92,19 @@ def _fertile_end(rows: pd.DataFrame, breeding_end: float, last_rate: float) -> f
     return float(
         np.max(plausible["age"].to_numpy() + plausible["width"].to_numpy(), initial=breeding_end)
     )
+
+
+class Unsuitable(InputError):
+    """A curve that is not meant for the table, and that `fit_many` passes over unless it is named."""
+
+
+def check_ages_suit(curve: Curve, scales: Mapping[str, float]) -> None:
+    """Refuse a human schedule for a table whose ages are not those of women, in years."""
+    if curve.human_ages and not (
+        18 <= scales["mean_age"] <= 42 and scales["first_birth"] > 9 and 2 <= scales["sd_age"] <= 12
+    ):
+        raise Unsuitable(
+            f"{curve.name} is a human schedule, for mothers of about 10 to 50 years, but in this "
+            f"table they breed from about {scales['first_birth']:.3g} to "
+            f"{scales['breeding_end']:.3g}. Give the ages in years, or choose a general curve."
+        )

@@ -9,11 +9,12 @@ import numpy as np
 from fertzoo.errors import InputError
 from fertzoo.model.build import build_model
 from fertzoo.model.draws import Draws, at_most
-from fertzoo.model.formulas import near_twins
 from fertzoo.model.outcome import Outcome
 from fertzoo.model.prediction import predict
 from fertzoo.model.spec import ModelSpec
+from fertzoo.results.observed import by_age
 from fertzoo.tables.checks import listing
+from fertzoo.tables.formulas import near_twins
 
 
 def _with_curves(spec: ModelSpec) -> list[Outcome]:
@@ -29,7 +30,7 @@ def is_saturated(spec: ModelSpec) -> bool:
     if not _with_curves(spec):
         return False
     free = {*spec.parameters} - {x.name for x in build_model(spec, fast=True).data_vars}
-    return any(_count_parameters(x, free) >= len(x.by_age()) for x in _with_curves(spec))
+    return any(_count_parameters(x, free) >= len(by_age(x)) for x in _with_curves(spec))
 
 
 def notes(spec: ModelSpec) -> tuple[str, ...]:
@@ -44,7 +45,7 @@ def cautions(spec: ModelSpec, draws: Draws) -> list[str]:
         found += near_twins(outcome.rows, term.reads)
     estimated = [name for name, values in draws.items() if len(values) > 1]
     for outcome in _with_curves(spec):
-        if (free := _count_parameters(outcome, estimated)) >= (intervals := len(outcome.by_age())):
+        if (free := _count_parameters(outcome, estimated)) >= (intervals := len(by_age(outcome))):
             found.append(
                 f"{spec.name} has {free} parameters and the table only {intervals} intervals of "
                 "age, so the priors decide much of its shape. Prefer a simpler curve."
