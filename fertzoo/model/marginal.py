@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -67,7 +67,7 @@ class _UnitLikelihood:
 
     def _at_known_ages(self, units: slice) -> Array:
         shape = count_draws(self._draws), units.stop - units.start
-        return sum((part.marginal(units, shape) for part in self._parts), np.zeros(shape))
+        return reduce(np.add, (part.marginal(units, shape) for part in self._parts))
 
 
 def _copies(outcome: Outcome, nodes: tuple[Array, ...], term: AgeShift | None) -> Observations:
