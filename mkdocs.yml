@@ -14,6 +14,7 @@ nav:
   - models.md
   - results.md
   - comparing.md
+  - checks.md
   - convergence.md
   - classical.md
   - saving.md

@@ -39,6 +39,7 @@ def examples(page):
     ],
     ids=lambda page: page.name,
 )
+@pytest.mark.filterwarnings("ignore::fertzoo.MisfitWarning")  # comparisons include poor curves
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(fz.curves.registry, "_ZOO", dict(fz.curves.registry._ZOO))

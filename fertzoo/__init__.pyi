@@ -21,6 +21,7 @@ from .errors import DataWarning as DataWarning
 from .errors import FertzooWarning as FertzooWarning
 from .errors import FitError as FitError
 from .errors import InputError as InputError
+from .errors import MisfitWarning as MisfitWarning
 from .model.kinds.factories import aggregate_model as aggregate_model
 from .model.kinds.factories import birth_probability_model as birth_probability_model
 from .model.kinds.factories import ibi_model as ibi_model

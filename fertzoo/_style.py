@@ -14,8 +14,6 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fertzoo.errors import NOT_CONVERGED
-
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 PALETTE = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"]
 MODEL, DATA, ALARM = PALETTE[0], "#222222", "#C00000"
@@ -47,11 +45,11 @@ def grid(
     return figure, [one_axis(ax)[1] for ax in axes.flat[:count]]
 
 
-def title(ax: Axes, text: str, converged: bool = True) -> None:
+def title(ax: Axes, text: str, mark: str = "") -> None:
     """Name a panel, and mark it if its fit cannot be trusted."""
-    text = text if converged else f"{text}: {NOT_CONVERGED}"
+    text = f"{text}: {mark}" if mark else text
     ax.set_title(
-        text, loc="left", fontsize="medium", color=DATA if converged else ALARM, parse_math=False
+        text, loc="left", fontsize="medium", color=ALARM if mark else DATA, parse_math=False
     )
 
 

@@ -7,9 +7,17 @@ import inspect
 import warnings
 from collections.abc import Iterable
 
-__all__ = ["ConvergenceWarning", "DataWarning", "FertzooWarning", "FitError", "InputError"]
+__all__ = [
+    "ConvergenceWarning",
+    "DataWarning",
+    "FertzooWarning",
+    "FitError",
+    "InputError",
+    "MisfitWarning",
+]
 
-NOT_CONVERGED = "NOT CONVERGED"  # the mark on every table and figure of such a fit
+NOT_CONVERGED = "NOT CONVERGED"  # the marks on every table and figure of such fits
+MISFIT = "MISFIT"
 
 
 class InputError(ValueError):
@@ -30,6 +38,10 @@ class DataWarning(FertzooWarning):
 
 class ConvergenceWarning(FertzooWarning):
     """The sampler's draws cannot be trusted."""
+
+
+class MisfitWarning(FertzooWarning):
+    """The model does not describe the data, so its answer may be wrong though it converged."""
 
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:

@@ -21,12 +21,23 @@ pd.set_option(
 )
 
 
-def extract(name):
-    """A table that is not among the data sets, from the folder `extracts` beside FERTZOO_DATA."""
-    file = Path(os.environ.get("FERTZOO_DATA", ".")).resolve().parent / "extracts" / name
+def upstream(name, folder=None):
+    """A file in FERTZOO_DATA, or in a folder beside it."""
+    data = Path(os.environ.get("FERTZOO_DATA", ".")).resolve()
+    file = (data.parent / folder if folder else data) / name
     if not file.exists():
         sys.exit(f"This script needs {file}; see models/README.md.")
-    return pd.read_csv(file)
+    return file
+
+
+def extract(name):
+    """A table that is not among the data sets, from the folder `extracts`."""
+    return pd.read_csv(upstream(name, "extracts"))
+
+
+def field(name):
+    """The same from the folder `field`."""
+    return pd.read_csv(upstream(name, "field"))
 
 
 def colchero_population(kind):

@@ -85,7 +85,8 @@ def marmosets():
 
 @pytest.fixture(scope="session")
 def fits(marmosets):
-    return fz.fit_many(marmosets, ["gamma", "quadratic", "brass"], random_seed=1)
+    with pytest.warns(fz.MisfitWarning, match="trusted: quadratic. Each"):
+        return fz.fit_many(marmosets, ["gamma", "quadratic", "brass"], random_seed=1)
 
 
 @pytest.fixture(scope="session")

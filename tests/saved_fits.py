@@ -77,6 +77,9 @@ def cases(version=FORMAT):
         "years_glm": case(aged, "quadratic", covariates="site", random_effects=None),
     }
     second = {
+        "aggregate_pulse": case(marmosets, births="pulse"),
+        "seasons_bernoulli": case(singly(seasons), "quadratic", "bernoulli", flexible=True),
+        "seasons_barren": case(seasons, "quadratic", "generalised_poisson", barren=True),
         "aggregate_effects": case(colonies, "gamma", covariates="year + (1|colony)"),
         "events_effects": case(
             events,

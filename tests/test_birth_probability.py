@@ -159,6 +159,7 @@ def test_the_average_female_matches_a_simulation(candidates):
     )
 
 
+@pytest.mark.filterwarnings("ignore::fertzoo.MisfitWarning")
 def test_a_curve_finds_the_effect_of_age():
     rng, rows = np.random.default_rng(1), []
     for female in range(150):
@@ -228,7 +229,7 @@ def test_a_larger_study_is_more_precise():
 
 @pytest.mark.parametrize("random_effects", [(), ("female", "year")])
 def test_the_killer_whales_agree_with_r(extracts, random_effects):
-    with pytest.warns(fz.DataWarning) as caught:
+    with pytest.warns(fz.FertzooWarning) as caught:
         fit = fz.fit(
             pd.read_csv(extracts / "killer_whale_years.csv"),
             random_effects=random_effects,

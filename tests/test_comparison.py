@@ -44,6 +44,7 @@ def test_criteria_match_their_definitions(fit):
     assert ours["predictive_loss"] == pytest.approx(loss, rel=0.05)
 
 
+@pytest.mark.filterwarnings("ignore::fertzoo.MisfitWarning")
 def test_an_exact_refit_matches_the_closed_form(small, scratch_zoo):
     fz.curves.register("flat")(lambda age, level: level + 0 * age)
     small.loc[0, ["n_parents", "n_offspring"]] = 3000, 1000  # a row that outweighs the rest
@@ -79,6 +80,7 @@ def test_fits_of_other_rows_are_refused(fit, small):
         fz.compare([fit, fz.fit(small, "gamma", random_seed=1)])
 
 
+@pytest.mark.filterwarnings("ignore::fertzoo.MisfitWarning")
 def test_a_prior_goes_to_the_curves_that_have_the_parameter(marmosets):
     fits = fz.fit_many(marmosets, ["gamma", "quadratic"], priors={"total": 7}, random_seed=1)
     assert (fits["gamma"].fixed["total"], fits["quadratic"].fixed) == (7, {})
@@ -129,6 +131,7 @@ LIONS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::fertzoo.MisfitWarning")
 def test_the_lions_under_baftas_priors(real_data):
     lions = fz.datasets.load("lions")
     fits = {

@@ -162,6 +162,7 @@ def test_an_unknown_name_gets_a_suggestion():
 
 @pytest.mark.usefixtures("scratch_zoo")
 class TestYourOwnCurve:
+    @pytest.mark.filterwarnings("ignore::fertzoo.MisfitWarning")
     def test_gets_everything(self, marmosets, fit):
         @fz.curves.register(parameters={"sigma": "shape"}, source="a notebook")
         def log_normal(age, total, scale, sigma, onset):
@@ -177,6 +178,7 @@ class TestYourOwnCurve:
         assert set(fz.compare([own, fit]).index) == {"log_normal", "gamma"}
         assert fz.plots.gallery(["log_normal"]).axes[0].get_title("left") == "log_normal"
 
+    @pytest.mark.filterwarnings("ignore::fertzoo.MisfitWarning")
     def test_can_be_replaced_and_is_compiled_again(self, marmosets):
         levels = []
         for factor in (1.0, 2.0):

@@ -96,6 +96,7 @@ def assert_same(ours, theirs):
     assert all(ours[name]._posterior.equals(theirs[name]._posterior) for name in ours)
 
 
+@pytest.mark.filterwarnings("ignore::fertzoo.MisfitWarning")
 def test_spawned_processes_give_the_same_answer(marmosets, fits):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         elsewhere = fz.fit_many(marmosets, CURVES, executor=pool, random_seed=1)
@@ -117,6 +118,7 @@ def test_a_fresh_worker_keeps_its_algebra_to_one_core():
         assert set(run_jobs({"job": blas_threads}, "", pool)["job"]) == {1}
 
 
+@pytest.mark.filterwarnings("ignore::fertzoo.MisfitWarning")
 def test_a_cluster_survives_the_death_of_a_worker(marmosets, fits, tmp_path, scratch_zoo):
     from distributed import Client, LocalCluster
 

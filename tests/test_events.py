@@ -171,7 +171,8 @@ def test_plots(fitted, kind):
 
 def test_bare_intervals_rank_their_waiting_times():
     table = fz.datasets.load("intervals_simulated")
-    fits = fz.fit_many(table, gestation=6, random_seed=1)
+    with pytest.warns(fz.MisfitWarning, match="trusted: exponential. Each"):
+        fits = fz.fit_many(table, gestation=6, random_seed=1)
     assert fits.compare().index[-1] == "exponential"
     assert_recovered(fits["gamma"], dict(interval_rate=1 / 18, interval_shape=4))
     times = [15, 25, 35]

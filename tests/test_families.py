@@ -16,8 +16,8 @@ from fertzoo.model.families.zeros import Truncated, ZeroInflated, hurdle
 from fertzoo.model.prediction import moments
 from fertzoo.model.variable import observe
 
-PLAIN = {**COUNTS, "bernoulli": Bernoulli()}
-THINNED = {name: COUNTS[name] for name in ["poisson", "negative_binomial", "binomial"]}
+PLAIN = {**COUNTS, "calving": Bernoulli()}
+THINNED = {name: COUNTS[name] for name in ["poisson", "negative_binomial", "binomial", "bernoulli"]}
 FAMILIES = {
     **PLAIN,
     **WAITS,
@@ -31,7 +31,7 @@ FAMILIES = {
     **{f"Censored({name})": Censored(base) for name, base in {**COUNTS, **WAITS}.items()},
     "Truncated(Thinned(poisson))": Truncated(Thinned(COUNTS["poisson"])),
 }
-KNOWN = dict(exposure=4.0, season=0.5, seen=0.6, start=1.5, closed=1.0)
+KNOWN = dict(exposure=4.0, season=0.5, seen=0.6, start=1.5, closed=1.0, ceiling=5.0)
 COUNTED = np.arange(400.0)
 
 every_family = pytest.mark.parametrize("name", FAMILIES)
@@ -97,7 +97,10 @@ def reference(name, rate, exposure=1, season=1, seen=1, start=0, closed=1, **own
         "poisson": stats.poisson(mean),
         "negative_binomial": stats.nbinom(size, size / (size + mean)),
         "binomial": stats.binom(round(exposure / season), seen * (1 - np.exp(-rate * season))),
-        "bernoulli": stats.bernoulli(special.expit(np.log(rate))),
+        "bernoulli": stats.binom(
+            round(exposure / season), seen * special.expit(np.log(rate * season))
+        ),
+        "calving": stats.bernoulli(special.expit(np.log(rate))),
         "exponential": stats.expon(start, 1 / rate),
         "weibull": stats.weibull_min(k, start, 1 / rate / special.gamma(1 + 1 / k)),
         "gamma": stats.gamma(k, start, 1 / rate / k),
@@ -105,7 +108,7 @@ def reference(name, rate, exposure=1, season=1, seen=1, start=0, closed=1, **own
     }[name]
 
 
-IN_SCIPY = [*THINNED, "bernoulli", "exponential", "weibull", "gamma", "lognormal"]
+IN_SCIPY = [*THINNED, "calving", "exponential", "weibull", "gamma", "lognormal"]
 
 
 @pytest.mark.parametrize(
@@ -194,3 +197,12 @@ def test_it_serves_pymc_and_has_a_gradient(name):
     )
     assert slope == pytest.approx((up - down) / 2e-5, rel=1e-5, abs=1e-7)
     assert family.describe()
+
+
+@pytest.mark.parametrize("spread", [0.3, 1.0, 2.5])
+def test_the_generalised_poisson_is_statsmodels(spread):
+    from statsmodels.distributions.discrete import genpoisson_p
+
+    y, arguments = np.arange(16), dict(rate=8, exposure=1, ceiling=16, spread=spread)
+    ours = compute(COUNTS["generalised_poisson"].logp, y, **arguments)
+    np.testing.assert_allclose(ours, genpoisson_p.logpmf(y, 8, (spread - 1) / 16, 2))

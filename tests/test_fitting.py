@@ -20,6 +20,7 @@ def test_the_simulated_parameters_are_recovered(marmosets):
     assert_recovered(shifted, dict(total=7.367, shape=2.340, scale=2.755, onset=1.225))
 
 
+@pytest.mark.filterwarnings("ignore::fertzoo.MisfitWarning")
 def test_a_conjugate_posterior(small, scratch_zoo):
     fz.curves.register("flat")(lambda age, level: level + 0 * age)
     priors = {"level": fz.Prior("Gamma", alpha=2, beta=3)}
@@ -94,6 +95,7 @@ def test_pymc_and_arviz_work_on_the_model_and_the_fit(marmosets, fit):
 
 
 class TestEdits:
+    @pytest.mark.filterwarnings("ignore::fertzoo.MisfitWarning")
     def test_a_potential_is_sampled(self, marmosets):
         with fz.aggregate_model(marmosets, "gamma") as model:
             pm.Potential("belief", -(((model["total"] - 6) / 0.01) ** 2) / 2)
@@ -119,6 +121,7 @@ class TestEdits:
         model = pm.do(fz.aggregate_model(marmosets, "gamma"), {"total": 7.0})
         assert fz.sample(model, random_seed=1).fixed["total"] == 7
 
+    @pytest.mark.filterwarnings("ignore::fertzoo.MisfitWarning")
     def test_set_data_reaches_the_fit(self, marmosets, fit):
         with fz.aggregate_model(marmosets, "gamma") as model:
             pm.set_data({"births": 2 * marmosets["n_offspring"].to_numpy()})
@@ -182,7 +185,7 @@ class TestTrust:
         with pytest.warns(fz.DataWarning, match="priors decide"):
             assert fz.fit(small[:3], "gamma", random_seed=1).converged
         assert set(fz.fit_many(small[:4], likelihood="poisson", random_seed=1)) == {
-            "quadratic", "brass", "plateau", "hadwiger", "gamma", "beta",
+            "quadratic", "brass", "plateau", "hadwiger", "gamma", "beta", "flexible gamma",
         }  # fmt: skip
 
     def test_one_failing_curve_does_not_stop_the_rest(self, marmosets, scratch_zoo):

@@ -5,8 +5,10 @@ from scipy import optimize
 
 import fertzoo as fz
 from fertzoo.results.life_history import LifeHistory
+from fertzoo.results.rates import Fertility
 from fertzoo.results.survivorship import Survivorship
 
+pytestmark = pytest.mark.filterwarnings("ignore:λ is")
 AGES = np.arange(21.0)
 LX = pd.DataFrame({"age": AGES, "lx": 1000 * np.exp(-0.15 * AGES)})
 
@@ -15,12 +17,10 @@ def constant(rate=0.8, hazard=0.15, step=1.0):
     """A constant rate from age 2 to 12, under a constant hazard."""
     survivorship = Survivorship(AGES, np.exp(-hazard * AGES)[None])
     return LifeHistory(
-        lambda ages: np.full(np.atleast_2d(ages).shape, rate),
-        (2, 12),
+        Fertility(lambda ages: np.full(np.atleast_2d(ages).shape, rate), (2, 12)),
         survivorship,
         0.5,
         step,
-        True,
     )
 
 

@@ -272,6 +272,7 @@ def test_groups_under_the_users_priors(colonies, priors):
     assert covers(fit.traits(new_group=True), "tfr", fit.traits().loc["tfr", "mean"])
 
 
+@pytest.mark.filterwarnings("ignore::fertzoo.MisfitWarning")
 def test_graduated_rates_add_up_to_their_groups_even_from_a_poor_curve():
     truth = dict(total=2.3, shape=12.9, scale=1.7, onset=4.9)
     groups = fz.simulate.aggregate("gamma", truth, np.arange(15, 50, 5), 1e6, random_seed=1)

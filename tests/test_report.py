@@ -66,12 +66,37 @@ def test_views_for_a_notebook(fit, unconverged):
 
 
 def test_the_reading_of_a_ranking():
-    ranking = pd.DataFrame(
-        {"elpd_diff": [0, 3, 9, 9], "dse": [0, 0.1, 6, 2], "converged": True}, list("abcd")
-    )
+    gaps = {"elpd_diff": [0, 3, 9, 9, 15], "dse": [0, 0.1, 6, 2, 40], "converged": True}
     assert re.fullmatch(
-        r"a predicts.*cannot tell it from b, c:.*clearly better than d\.", reading_of(ranking)
+        r"a predicts.*cannot tell it from b:.*probably better than c, e:.*clearly better than d\.",
+        reading_of(pd.DataFrame(gaps, list("abcde"))),
     )
+
+
+@pytest.mark.filterwarnings("ignore::fertzoo.MisfitWarning")
+def test_a_comparison_leads_with_the_flexible_fit_and_names_a_deciding_row(real_data, tmp_path):
+    lions = fz.datasets.load("lions")
+    fits = fz.Fits(
+        {
+            **fz.fit_many(lions, ["hadwiger", "quadratic"], random_seed=1),
+            "default": fz.fit(lions, random_seed=1),
+        }
+    )
+    assert "(age 2)" in fits.compare().attrs["decided_by"]["quadratic"]
+    fits.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "The result is that of flexible gamma" in page and "direct_se" in page
+
+
+def test_the_average_has_traits_a_figure_and_a_life_history(fits):
+    weights = fits.compare()["weight"]
+    survival = pd.DataFrame({"age": [0, 15, 16], "lx": [1, 0.9, 0]})
+    tfr = sum(weights[name] * fit.traits().loc["tfr", "mean"] for name, fit in fits.items())
+    assert fits.average_traits().loc["tfr", "mean"] == pytest.approx(tfr, rel=1e-3)
+    with pytest.warns(fz.DataWarning, match="births='pulse'"):
+        r0 = sum(weights[x] * fits[x].life_history(survival).draws()["R0"].mean() for x in fits)
+        assert fits.life_history(survival).draws()["R0"].mean() == pytest.approx(r0, rel=1e-3)
+    assert fits.plot("average").axes[0].has_data()
 
 
 @pytest.fixture(scope="module")

@@ -157,13 +157,16 @@ def test_age_bounds_keep_all_her_ages_within_the_species(seasons):
     assert spec.table.groupby("parent_id")["_sd"].first().tolist() == [0.25, 0, 0, 0]
 
 
-@pytest.mark.parametrize("likelihood", ["negative_binomial", "poisson_lognormal", "binomial"])
+@pytest.mark.parametrize(
+    "likelihood", ["negative_binomial", "poisson_lognormal", "binomial", "bernoulli"]
+)
 def test_missed_young_follow_bayes_rule(likelihood):
-    mean, seen, count, born = 1.7, 0.4, int(likelihood != "binomial"), np.arange(80)
+    mean, seen, count, born = 1.7, 0.4, int(likelihood[0] != "b"), np.arange(80)
     prior = {
         "negative_binomial": stats.nbinom(2, 2 / (2 + mean)),
         "poisson_lognormal": stats.poisson(mean),
         "binomial": stats.bernoulli(1 - np.exp(-mean)),
+        "bernoulli": stats.bernoulli(mean / (1 + mean)),
     }[likelihood]
     posterior = prior.pmf(born) * stats.binom.pmf(count, born, seen)
     known = dict(rate=np.full((1, 100_000), mean), exposure=1.0, season=1.0, dispersion=2.0)

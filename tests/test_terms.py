@@ -1,5 +1,6 @@
 """The contract of every term, on every kind of table that it suits."""
 
+import inspect
 import json
 from functools import cache
 
@@ -27,6 +28,7 @@ def table(kind):
         "aggregate": lambda: saved_fits.load("marmosets"),
         "seasons": lambda: saved_fits.load("seasons", 3),
         "uncertain": lambda: fz.tables.age_bounds(table("seasons"), 2, 45),
+        "barren": lambda: table("seasons").eval("n_offspring = n_offspring * (rank > 0)"),
         "events": lambda: saved_fits.load("events", 3),
         "intervals": lambda: saved_fits.load("intervals")[:12].assign(parent_id=list("abc") * 4),
         "years": lambda: saved_fits.load("dolphins", 5).eval("age = year - 1980"),
@@ -53,6 +55,9 @@ CASES = {
         "seasons",
         dict(likelihood="negative_binomial", covariates={"peak_age": "(1|parent_id)"}, **BELL),
     ),
+    "a departure": ("aggregate", dict(flexible=True)),
+    "a departure in calving": ("years", dict(flexible=True, random_effects=None, **BELL)),
+    "barren parents": ("barren", dict(barren=True, **BELL)),
     "groups": ("aggregate", dict(group="site", **BELL)),
     "frailty": ("seasons", dict(likelihood="gamma_frailty", covariates="x", **BELL)),
     "uncertain ages": ("uncertain", dict(likelihood="negative_binomial", **BELL)),
@@ -71,8 +76,10 @@ def built(case):
 
 def test_every_term_has_a_case():
     def concrete(kind):
-        own = kind.__module__.startswith("fertzoo.") and not kind.__subclasses__()
-        return {kind} if own else {x for child in kind.__subclasses__() for x in concrete(child)}
+        own = kind.__module__.startswith("fertzoo.") and not inspect.isabstract(kind)
+        return {x for child in kind.__subclasses__() for x in concrete(child)} | (
+            {kind} if own else set()
+        )
 
     assert concrete(Term) == {type(term) for case in CASES for _, term in built(case)[0].terms()}
 
@@ -100,7 +107,14 @@ def test_predictions_read_the_formula_that_the_model_does(case):
     from fertzoo._graphs import compute
 
     spec, model, density, position, draws = built(case)
-    if case == "frailty":  # it is never sampled, so the model's density is the marginal one
+    if case == "barren parents":  # whether she is barren is summed out of the model's density
+        x, share = spec.main, draws["barren_share"].item()
+        own = {x.parent_effect: draws["parent_effect"][:, x.data["unit"]]}
+        arguments = x.arguments(draws, x.data.columns, predict(x, draws, x.data.columns, own))
+        fertile = np.bincount(x.data["unit"], compute(x.family.logp, x.data["y"], **arguments)[0])
+        never = np.bincount(x.data["unit"], x.data["y"]) == 0
+        total = np.log(share * never + (1 - share) * np.exp(fertile)).sum()
+    elif case == "frailty":  # it is never sampled, so the model's density is the marginal one
         total = log_likelihood(model, draws).sum()
     else:
         total = 0
@@ -126,6 +140,9 @@ def test_the_pointwise_likelihood_integrates_parents_out(case):
         rows = compute(x.family.logp, x.data["y"], **arguments)
         by_unit = rows @ (x.data["unit"][:, None] == np.arange(len(spec.units)))
         expected += special.logsumexp(by_unit + log_weights, axis=0)
+    if share := draws.get("barren_share"):
+        never = np.bincount(x.data["unit"], x.data["y"]) == 0
+        expected = np.log(share * never + (1 - share) * np.exp(expected))
     np.testing.assert_allclose(log_likelihood(model, draws)[0], expected, atol=1e-3)
 
 

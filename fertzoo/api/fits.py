@@ -6,17 +6,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from fertzoo.api.fit import Fit
+from fertzoo.comparison.average import Average
 from fertzoo.comparison.criteria import scores
 from fertzoo.comparison.ranking import compare
-from fertzoo.errors import FertzooWarning, FitError, InputError, unknown, warn
+from fertzoo.errors import FertzooWarning, FitError, InputError, check_choice, unknown, warn
 from fertzoo.io.files import ResultSet, read, save
 from fertzoo.io.format_2 import missing_curve
-from fertzoo.results.credible import interval_table
+from fertzoo.results.life_history import LifeHistory
 from fertzoo.tables.checks import listing
 
 if TYPE_CHECKING:
@@ -97,21 +97,39 @@ class Fits(Mapping[Any, Fit]):
         """The rates of all the curves together, each with its stacking weight."""
         if self.by:
             return self._per_group("average", ages=ages, prob=prob)
-        used = {self[key]: weight for key, weight in self.compare()["weight"].items() if weight > 0}
-        index = next(iter(used))._ages(ages)
-        pooled = []
-        for fit, weight in used.items():
-            rates = fit._rate_draws(index.to_numpy())
-            pooled.append(rates[np.linspace(0, len(rates) - 1, round(8000 * weight)).astype(int)])
-        return interval_table(np.vstack(pooled), index, prob, all(fit.converged for fit in used))
+        return Average.of(self).rates(ages, prob)
+
+    def average_traits(self, prob: float = 0.95) -> pd.DataFrame:
+        """The traits of that average."""
+        if self.by:
+            return self._per_group("average_traits", prob=prob)
+        return Average.of(self).traits(prob)
+
+    def life_history(
+        self, survival: pd.DataFrame | pd.Series, *, daughters: float = 0.5, step: float = 1.0
+    ) -> LifeHistory:
+        """The life history of that average; see `Fit.life_history`."""
+        average = self._average()
+        return average.first._life_history(
+            average.fertility, average.count, survival, daughters, step, average.mark
+        )
+
+    def _average(self) -> Average:
+        if self.by:
+            raise InputError("Each group has its own average: use .group(label) first.")
+        return Average.of(self)
 
     def _leading(self) -> Fit:
         return self[next(iter(self)) if len(self) == 1 else self.compare().index[0]]
 
-    def plot(self, **options: Any) -> Figure:
-        """The ranked panels of `fertzoo.plots.ranking`; with groups, each group's best curve."""
+    def plot(self, kind: str = "ranking", **options: Any) -> Figure:
+        """The panels of `fertzoo.plots.ranking`, or with groups each one's best curve; or the `"average"`."""
         from fertzoo import plots
+        from fertzoo.plots.rates import average
 
+        check_choice("kind of plot", kind, ["ranking", "average"])
+        if kind == "average":
+            return average(self._average(), **options)
         if not self.by:
             return plots.ranking(self, **options)
         leading = {group: self.group(group)._leading() for group in self.groups}
@@ -137,7 +155,7 @@ class Fits(Mapping[Any, Fit]):
 
     def __repr__(self) -> str:
         failed = f"; failed: {listing(self.failures)}" if self.failures else ""
-        names = (f"{key}{'' if fit.converged else ' (not converged)'}" for key, fit in self.items())
+        names = (f"{key} ({fit._mark.lower()})" if fit._mark else key for key, fit in self.items())
         return f"<Fits: {listing(names, most=30)}{failed}>"
 
 

@@ -7,14 +7,15 @@ from typing import Any
 import pandas as pd
 import pymc as pm
 
+from fertzoo.api.choosing import chosen_spec
 from fertzoo.api.fit import Fit
 from fertzoo.curves.curve import Curve
-from fertzoo.errors import ConvergenceWarning, warn
+from fertzoo.errors import ConvergenceWarning, MisfitWarning, warn
 from fertzoo.inference.engine import Request
 from fertzoo.inference.jobs import single_threaded_algebra
 from fertzoo.inference.progress import progress_bar
 from fertzoo.inference.sampling import Seed, resolve_seed, split_options
-from fertzoo.model.kinds.factories import spec_for, spec_of
+from fertzoo.model.kinds.factories import spec_of
 from fertzoo.model.spec import ModelSpec
 from fertzoo.results.fitting import fit_spec
 
@@ -61,15 +62,19 @@ def fit(
 ) -> Fit:
     """Recognise a table, build its model, sample it and check the result.
 
+    The likelihood for seasons and the waiting time for intervals are chosen to suit the table, unless
+    you name them. `Fit.notes` says what was chosen, and why.
+
     Args:
         data: The table.
-        curve: A curve of the zoo, or its name; by default `"gamma"` where one is needed.
+        curve: A curve of the zoo, or its name; exactly that curve is fitted. By default the gamma
+            curve with `flexible=True`, which follows any shape.
         random_seed: The same seed gives the same draws.
         progressbar: By default shown in a terminal or a notebook.
         **options: Those of `sample`, and of the factory for that kind of table.
     """
     request, options = split_options(options)
-    return _fit_and_warn(spec_for(data, curve, **options), None, request, random_seed, progressbar)
+    return _fit_and_warn(chosen_spec(data, curve, options), None, request, random_seed, progressbar)
 
 
 def _fit_and_warn(
@@ -78,6 +83,8 @@ def _fit_and_warn(
     with progress_bar(spec.name, shown) as progress, single_threaded_algebra():
         result = Fit._of(fit_spec(spec, request, resolve_seed(seed), progress, model))
     warn_about(result, result.name)
+    for message in result._misfits:
+        warn(f"{result.name} does not describe the data. {message}", MisfitWarning)
     return result
 
 

@@ -12,12 +12,14 @@ from typing import Any
 import pandas as pd
 
 from fertzoo import curves as zoo
+from fertzoo.api.choosing import noting, suited_options
 from fertzoo.api.fit import Fit
 from fertzoo.api.fits import Fits
 from fertzoo.api.fitting import warn_about
 from fertzoo.curves.curve import Curve
 from fertzoo.curves.scales import Unsuitable
-from fertzoo.errors import FertzooWarning, InputError, warn
+from fertzoo.errors import FertzooWarning, InputError, MisfitWarning, warn
+from fertzoo.inference.engine import Request
 from fertzoo.inference.jobs import run_jobs
 from fertzoo.inference.progress import Progress
 from fertzoo.inference.sampling import Seed, resolve_seed, split_options
@@ -27,6 +29,7 @@ from fertzoo.model.kinds.factories import spec_for
 from fertzoo.model.spec import ModelSpec
 from fertzoo.results.cautions import is_saturated
 from fertzoo.results.fitting import Results, fit_spec
+from fertzoo.tables.checks import listing
 from fertzoo.tables.formulas import check_covariates, near_twins
 from fertzoo.tables.tidy import tidy
 
@@ -48,8 +51,9 @@ def fit_many(
 
     Args:
         data: The table.
-        curves: Names or curves, or `"all"`. By default a shortlist, without the curves that have
-            as many parameters as the table has rows. Where the table has no use for a curve, the
+        curves: Names or curves, or `"all"`. By default the flexible gamma curve and a shortlist,
+            without the curves that have as many parameters as the table has rows.
+            Where the table has no use for a curve, the
             shortlist is of waiting times, or for calving histories of random effects.
         by: One or more columns whose groups are fitted apart.
         executor: A `concurrent.futures` executor or a Dask client; by default this machine's cores.
@@ -82,7 +86,7 @@ def fit_many(
             key: fit for key, path in paths.items() if (fit := folder.fetch(specs[key], path))
         }
     jobs = {
-        key: partial(fit_spec, spec, request, seed, Progress())
+        key: partial(_fit_and_check, spec, request, seed)
         for key, spec in specs.items()
         if key not in outcomes
     }
@@ -102,9 +106,21 @@ def fit_many(
     failures |= {key: f"{type(x).__name__}: {x}" for key, x in outcomes.items() if key not in fits}
     for key, fit in fits.items():
         warn_about(fit, _label(key))
+    if misfits := [_label(key) for key, fit in fits.items() if fit._misfits]:
+        warn(
+            f"These do not describe the data, so their own intervals are not to be trusted: "
+            f"{listing(misfits, 12)}. Each fit's checks() says why.",
+            MisfitWarning,
+        )
     for key, reason in failures.items():
         warn(f"{_label(key)} could not be fitted. {reason}", FertzooWarning)
     return Fits(fits, failures, keys)
+
+
+def _fit_and_check(spec: ModelSpec, request: Request, seed: int) -> Results:
+    results = fit_spec(spec, request, seed, Progress())
+    results.checks()  # here, where the work is shared out
+    return results
 
 
 def _label(key: Any) -> str:
@@ -157,23 +173,33 @@ def _specs(frame: pd.DataFrame, curves: Any, options: dict[str, Any]) -> dict[st
 def _candidates(
     frame: pd.DataFrame, curves: Any, options: dict[str, Any]
 ) -> Iterator[tuple[str, ModelSpec]]:
-    if isinstance(curves, list):
-        yield from ((curve.name, spec_for(frame, curve, **options)) for curve in curves)
+    named = isinstance(curves, list)
+    if named and not curves:
         return
-    plain = spec_for(frame, None, **options)
+    plain = spec_for(frame, curves[0] if named else None, **options)
     variants: list[dict[str, Any]] = []
-    if plain.main.name == "ibi":
+    if not named and plain.main.name == "ibi":
         variants = [{"waiting": name} for name in WAITS]
-    elif plain.main.name == "birth" and curves is None:
+    elif curves is None and plain.main.name == "birth":
         variants = [
             {"random_effects": names} for names in [(), ("female",), ("year",), ("female", "year")]
         ]
     for variant in variants:  # an option of the user's leaves only one of them
         spec = spec_for(frame, None, **{**variant, **options})
         yield spec.name, spec
-    for curve in [] if variants else map(zoo.get, zoo.names()):
-        if curves == "all" or curve.shortlist:
-            try:
-                yield curve.name, spec_for(frame, curve, **options)
-            except Unsuitable:
-                continue
+    if variants:
+        return
+    chosen, notes = suited_options(plain, frame, options)
+    options = {**options, **chosen}
+    if not named and "flexible" not in options and plain.main.schedule:
+        spec = spec_for(frame, "gamma", flexible=True, **options)
+        yield spec.name, noting(spec, notes)
+    for curve in curves if named else map(zoo.get, zoo.names()):
+        try:
+            if named and curve is curves[0] and not chosen:
+                yield curve.name, plain
+            elif named or curves == "all" or curve.shortlist:
+                yield curve.name, noting(spec_for(frame, curve, **options), notes)
+        except Unsuitable:
+            if named:
+                raise

@@ -78,7 +78,7 @@ def fit(
 
     Args:
         source: A file, or the name of a data set.
-        curve: A name from `fertzoo curves`; by default gamma, where the table needs a curve.
+        curve: A name from `fertzoo curves`; by default a flexible one, where the table needs a curve.
     """
     import pandas as pd
 

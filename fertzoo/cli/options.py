@@ -99,7 +99,13 @@ class Modelling:
     """Options of the model, each passed on under its own name if it is given."""
 
     likelihood: str | None = None
-    "Such as poisson, binomial or gamma_frailty; by default the usual one for the table."
+    "Such as poisson, binomial or gamma_frailty; by default one that suits the table."
+    flexible: bool | None = None
+    "Let a named curve bend to the data, as the default curve does."
+    births: Literal["flow", "pulse"] | None = None
+    "Whether births are spread over each interval of age, the default, or all come at the stated age."
+    barren: bool | None = None
+    "For seasons: a share of the parents can never breed."
     min_age: float | None = None
     "By default the start of the first interval with a birth."
     max_age: float | None = None

@@ -23,6 +23,9 @@ def warm(names: list[str] | None) -> None:
     for curve in (curve for curve in curves if names or curve.shortlist):
         tables = ["sweden"] if curve.human_ages else ["marmosets", "seasons", "events"]
         specs += [spec_for(load(f"{name}_simulated"), curve) for name in tables]
+    if not names:
+        tables = ["marmosets", "seasons", "events"]
+        specs += [spec_for(load(f"{name}_simulated"), "gamma", flexible=True) for name in tables]
     with progress_bar("Compiling", None) as progress:
         for done, spec in enumerate(specs):
             progress.stage(f"{done + 1} of {len(specs)}")

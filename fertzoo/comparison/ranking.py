@@ -15,11 +15,17 @@ from fertzoo.comparison.criteria import scores
 from fertzoo.errors import InputError, warn
 from fertzoo.model.spec import ModelSpec
 from fertzoo.results.fitting import Results
-from fertzoo.tables.checks import listing
+from fertzoo.tables.checks import listing, where
 
 # Under this difference in elpd the standard error is unreliable, and the difference too small to
 # matter.
 _NEGLIGIBLE = 4
+_NOTABLE = 8  # a gap of this size is evidence, even if a few units make its standard error large
+_GRADES = {
+    "indistinguishable": "The data cannot tell it from {}: the gap is small.",
+    "probably worse": "It is probably better than {}: the gap is under twice its standard error.",
+    "clearly worse": "It is clearly better than {}.",
+}
 
 
 def compare(
@@ -42,6 +48,9 @@ def compare(
         `p_loo` is the effective number of parameters. `elpd_waic` is on the scale of `elpd_loo`;
         for `dic`, `dic_bafta` and `predictive_loss`, lower is better. `refits` counts the exact
         refits, and `doubtful` the units whose LOO value remains unreliable.
+        `attrs["grades"]` calls each converged rival of the best `"indistinguishable"`, `"probably
+        worse"` or `"clearly worse"`, and `attrs["decided_by"]` names any one row or parent that makes
+        over half of such a gap.
     """
     named = labelled_fits(fits)
     _check_same_rows(named)
@@ -76,7 +85,33 @@ def compare(
             "so much that it could not be repeated reliably without them. "
             "See the column 'doubtful'."
         )
-    return table.sort_values("elpd_loo", ascending=False, kind="stable")
+    spec = next(iter(named.values()))._spec
+    table.attrs["decided_by"] = {
+        name: _unit_words(spec, int(gaps.argmax()))
+        for name, gaps, trusted in zip(named, behind, converged, strict=True)
+        if trusted and _NEGLIGIBLE <= gaps.sum() < 2 * gaps.max()
+    }
+    table = table.sort_values("elpd_loo", ascending=False, kind="stable")
+    table.attrs["grades"] = grades_of(table)
+    return table
+
+
+def _unit_words(spec: ModelSpec, unit: int) -> str:
+    if spec.cv_unit == "parent":
+        return f"parent {spec.units[unit]}"
+    return where(spec.table, unit)
+
+
+def grades_of(ranking: pd.DataFrame) -> dict[Hashable, str]:
+    """How each converged fit after the first stands to that one."""
+
+    def grade(gap: float, error: float) -> str:
+        if gap < _NEGLIGIBLE or gap < min(error, _NOTABLE):
+            return "indistinguishable"
+        return "probably worse" if gap < 2 * error else "clearly worse"
+
+    rivals = ranking[ranking["converged"]][1:]
+    return {name: grade(row["elpd_diff"], row["dse"]) for name, row in rivals.iterrows()}
 
 
 def labelled_fits(
@@ -145,18 +180,17 @@ def reading_of(ranking: pd.DataFrame) -> str:
     trusted, failed = ranking[ranking["converged"]], ranking.index[~ranking["converged"]]
     if trusted.empty:
         return "No fit converged, so the ranking cannot be trusted."
-    best, behind = trusted.index[0], trusted["elpd_diff"]
-    close = (behind < _NEGLIGIBLE) | (behind < 2 * trusted["dse"])
-    rivals, beaten = trusted.index[close][1:], trusted.index[~close]
+    best, grades = trusted.index[0], grades_of(ranking)
     sentences = [
-        (len(trusted) > 1, f"{best} predicts new data best."),
-        (len(trusted) == 1, f"{best} has no converged rival here."),
-        (
-            len(rivals),
-            f"The data cannot tell it from {listing(rivals, 30)}: the gap is under 4, or under "
-            "twice its standard error.",
-        ),
-        (len(beaten), f"It is clearly better than {listing(beaten, 30)}."),
-        (len(failed), f"{listing(failed, 30)} did not converge, and should be ignored."),
+        f"{best} predicts new data best." if grades else f"{best} has no converged rival here."
     ]
-    return " ".join(sentence for applies, sentence in sentences if applies)
+    for grade, sentence in _GRADES.items():
+        if names := [name for name in grades if grades[name] == grade]:
+            sentences.append(sentence.format(listing(names, 30)))
+    decided = ranking.attrs.get("decided_by", {})
+    for unit in dict.fromkeys(decided.values()):
+        names = [name for name in grades if decided.get(name) == unit]
+        sentences.append(f"Over half of the gap to {listing(names, 30)} comes from {unit} alone.")
+    if len(failed):
+        sentences.append(f"{listing(failed, 30)} did not converge, and should be ignored.")
+    return " ".join(sentences)

@@ -88,11 +88,13 @@ def from_defaults(
     table: Mapping[str, float],
     priors: Priors,
     rng: np.random.Generator | None = None,
+    scores: Callable[[tuple[int, ...]], Tensor] | None = None,
 ) -> Resolver:
     """A resolver that puts each quantity in the middle of its default prior, unless it is fixed.
 
     The defaults follow the data, so this is a good place to start, which a vague prior is not.
-    With a generator, they are scattered around that middle.
+    With a generator, they are scattered around that middle. Or `scores` says how far each
+    is from it, in prior SDs, given its shape.
     """
     import pymc as pm  # slow, and listing the curves does not need it
     from pymc.distributions.distribution import support_point
@@ -105,6 +107,7 @@ def from_defaults(
             return tensor(rule) + zero
         variable = getattr(pm, rule.distribution).dist(**rule.arguments)
         score = zero if rng is None else rng.uniform(-1.3, 1.3, zero.shape)
+        score = score if scores is None else scores(zero.shape)
         if rule.distribution not in ("Normal", "LogNormal"):
             return support_point(variable) * (1 + score / 20)
         mu, sigma = variable.owner.inputs[-2:]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -42,8 +42,11 @@ def interval_mean(
     width: Tensor,
     nodes: Tensor,
     weights: Tensor,
+    factor: Callable[[Tensor], Tensor] | None = None,
 ) -> Tensor:
     """The mean rate over [start, start + width), by quadrature on the part inside the support.
+
+    `factor` is a function of age that multiplies the curve.
 
     Curves often leave an edge of their support as a fractional power, which Gauss-Legendre
     handles badly. The rule is therefore applied to the square root of the distance from the edge.
@@ -70,7 +73,8 @@ def interval_mean(
             else (4 * t**2 / (1 + t**2) ** 2, 8 * t * (1 - t**2) / (1 + t**2) ** 3)
         )
         age, stretch = lower + span * position, span * slope * (last - first)
-    return (curve(age, **values) * (stretch * weights / width)).sum(axis=-1)
+    rate = curve(age, **values) if factor is None else curve(age, **values) * factor(age)
+    return (rate * (stretch * weights / width)).sum(axis=-1)
 
 
 def _root(distance: Tensor, two_sided: bool) -> Tensor:

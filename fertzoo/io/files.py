@@ -78,6 +78,7 @@ def _groups(fit: Results) -> dict[str, xr.Dataset]:
         "settings": dict(fit.settings),
         "fixed": dict(fit.fixed),
         "priors": saved.priors,
+        "checks": fit.checks().T.to_dict("list"),
         "edited": saved.edited,
         "versions": saved.versions,
         "curve_check": saved.curve_check,
@@ -178,6 +179,7 @@ def _fit_from(node: xr.DataTree, version: int) -> Results:
         record["settings"],
         record["fixed"],
         _scores={str(name): x.to_numpy().copy() for name, x in stored_scores.items()},
+        _checked=record.get("checks", {}),
         _saved=Saved(
             groups,
             record["priors"],

@@ -64,7 +64,11 @@ def _build(spec: ModelSpec, fast: bool, within: pm.Model | None) -> tuple[pm.Mod
             if not values.keys() & term.latent(outcome).variables:  # outcomes may share a term
                 values |= term.add_variables(outcome, p, inputs)
         for outcome in (outcome for outcome in spec.outcomes if outcome.family.varies):
-            if fast and spec.cv_unit == "parent":
+            if (
+                fast
+                and spec.cv_unit == "parent"
+                and not any(x.by_rows for x in outcome.parent_terms)
+            ):
                 total = sufficient.log_likelihood(outcome, values, inputs)
                 pm.Potential(f"{outcome.name}.likelihood", total)
             else:

@@ -94,6 +94,7 @@ class _GivenEffect:
     events: Any
     expected: Any
     others: Callable[[Array], Array] | None
+    young: Array  # her total over all rows
 
     def __call__(self, effect: Array) -> Array:
         factor = np.exp(effect)
@@ -179,9 +180,9 @@ class _Part:
             total = total + sum_by(
                 owner[~holds], count, self._count_terms(numbers[~holds], arguments)
             )
-        return _GivenEffect(
-            total, np.bincount(owner, events, count), expected, None if holds.all() else others
-        )
+        young = np.bincount(owner, self._data["y"][rows], count)
+        rest = None if holds.all() else others
+        return _GivenEffect(total, np.bincount(owner, events, count), expected, rest, young)
 
     def _arguments(self, rows: Array, offsets: Offsets | None = None) -> dict[str, Array]:
         """The family's, for some rows."""

@@ -87,7 +87,7 @@ class Outcome:
             found |= term.parameters(self)
         found |= self.family.parameters
         for term in (term for term in self.terms if term.random):
-            found |= term.parameters(self)
+            found |= term.parameters(self) | term.revised(self)
         return found
 
     @property
@@ -169,7 +169,7 @@ class Outcome:
         return [*(["age", "width"] if self.schedule else []), *of_terms]
 
     def predict(
-        self, values: Values, data: Data, terms: Iterable[Term], offsets: Values | None = None
+        self, values: Values, data: Data, terms: Sequence[Term], offsets: Values | None = None
     ) -> dict[str, Tensor]:
         """The family's `rate`, and any other argument that a term moves, with rows on a last axis.
 
@@ -177,7 +177,8 @@ class Outcome:
         sampling, where they have a leading axis of draws. `offsets` are further summands.
         """
         sums = dict(offsets or {})
-        for term in terms:
+        along = [term for term in terms if term.of_age and self.schedule]
+        for term in (term for term in terms if term not in along):
             for target, summand in term.summands(self, values, data).items():
                 sums[target] = sums[target] + summand if target in sums else summand
         log_factor = sums.pop(RATE, None)
@@ -186,13 +187,19 @@ class Outcome:
             link = LINKS[support]
             return link.inverse(link.forward(value) + sums.pop(name)) if name in sums else value
 
+        def by_age(age: Tensor) -> Tensor:
+            axes = 1 + (self.schedule is not None and self.schedule.nodes > 1)
+            return pt.exp(sum(term.at_ages(values, age, axes, data) for term in along))
+
         if self.schedule:
             curve = self.curve
             parameters = {
                 name: moved(name, x, curve.parameters[name].support)
                 for name, x in along_new_axis(curve, values).items()
             }
-            rate = self.schedule.mean_rate(parameters, moved("age", data["age"]), data)
+            rate = self.schedule.mean_rate(
+                parameters, moved("age", data["age"]), data, by_age if along else None
+            )
         else:
             rate = values[self.target][..., None] if self.baseline else tensor([1.0])
         predicted = {"rate": rate if log_factor is None else rate * pt.exp(log_factor)}

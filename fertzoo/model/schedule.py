@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -94,15 +94,22 @@ class Schedule:
         """The curve alone, for rows of no width."""
         return replace(self, nodes=1, strays=None)
 
-    def mean_rate(self, parameters: Values, start: Tensor, data: Data) -> Tensor:
-        """The curve's mean over each row's interval, as a graph."""
+    def mean_rate(
+        self,
+        parameters: Values,
+        start: Tensor,
+        data: Data,
+        factor: Callable[[Tensor], Tensor] | None,
+    ) -> Tensor:
+        """The mean over each row's interval of the curve times any factor by age, as a graph."""
         width = data["width"]
         if self.nodes == 1:
             rate = self.curve(start + width / 2, **parameters)
+            rate = rate * factor(start + width / 2) if factor else rate
         else:
             rule = rule_for(self.curve, self.nodes, self.widest)
             nodes, weights = map(data.constant, ["nodes", "node_weights"], rule)
-            rate = interval_mean(self.curve, parameters, start, width, nodes, weights)
+            rate = interval_mean(self.curve, parameters, start, width, nodes, weights, factor)
         return rate + self.strays.rate(start + width / 2, data) if self.strays else rate
 
     def binned(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, Array]:

@@ -8,8 +8,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from fertzoo._graphs import Array
 from fertzoo.curves.curve import Curve
 from fertzoo.curves.defaults import Priors
 from fertzoo.curves.parameter import Parameter
@@ -114,12 +116,22 @@ class ModelSpec:
     @property
     def name(self) -> str:
         """A short label for tables and plots."""
+        if self.title and any(term.of_age for term in self.added):
+            return f"flexible {self.title}"
         return self.title or " + ".join(term.label for _, term in self.terms())
 
     @property
     def age_range(self) -> tuple[float, float]:
         """The ages that the fit covers."""
         return self.scales["min_age"], self.scales["max_age"]
+
+    @property
+    def pulses(self) -> Array | None:
+        """The ages at which all births come, if they come in pulses."""
+        if self.setup.options.get("births") != "pulse":
+            return None
+        (low, high), step = self.age_range, float(self.table["width"].mean())
+        return low + step * np.arange(0.5, (high - low) / step)
 
     def find(self, name: str) -> Outcome | None:
         """The outcome of that name, if there is one."""

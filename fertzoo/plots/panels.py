@@ -72,7 +72,7 @@ def ranking(
             draw(fit, ax=ax, prob=prob)
             ax.set(xlabel="", ylabel="")
             ax.legend().remove()
-        title(pair[0], f"{rank + 1}. {key}", fit.converged)
+        title(pair[0], f"{rank + 1}. {key}", fit._mark)
         title(pair[1], f"{by} = {score:,.1f}")
     for column, label in enumerate([rate_label(fit._spec), "Number of offspring"]):
         panels = axes[column::2]
@@ -95,7 +95,7 @@ def _ranked_intervals(fits: Mapping[Any, Results], scores: pd.Series, prob: floa
     figure, axes = grid(len(fits), 2, (4.2, 2.8), sharex=True, sharey=True)
     for rank, (ax, (key, fit)) in enumerate(zip(axes, fits.items(), strict=True), start=1):
         (chances if fit._spec.find("birth") else intervals)(fit, ax=ax, prob=prob)
-        title(ax, f"{rank}. {key}, {scores.name} = {scores[key]:,.1f}", fit.converged)
+        title(ax, f"{rank}. {key}, {scores.name} = {scores[key]:,.1f}", fit._mark)
     return figure
 
 
@@ -128,7 +128,7 @@ def small_curves(
             ax.plot(typical["mean"], color=PALETTE[1], lw=1, ls="--", label="Typical group")
         ax.set(xlabel="", ylabel="")
         ax.legend().remove()
-        title(ax, str(label), fit.converged)
+        title(ax, str(label), fit._mark)
     axes[0].set_ylim(0, 1.05 * max(ax.dataLim.ymax for ax in axes))
     figure.supylabel(rate_label(fit._spec), fontsize="medium")
     for ax in axes[-columns:]:

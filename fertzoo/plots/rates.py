@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fertzoo._graphs import Array
 from fertzoo._style import DATA, MODEL, RATE_LABEL, band, legend, one_axis, title
+from fertzoo.comparison.average import Average
 from fertzoo.errors import InputError
 from fertzoo.inference.prior import prior_draws
 from fertzoo.model.kinds.factories import spec_of
@@ -26,7 +27,7 @@ from fertzoo.results.rates import as_observed, births_of, counts_litters, rate_o
 
 def shown_ages(spec: ModelSpec) -> Array:
     """The ages of a plot: those fitted, less a long birthless tail."""
-    low, high = spec.age_range
+    low, high = spec.age_range if spec.pulses is None else spec.pulses[[0, -1]]
     return np.linspace(low, min(high, spec.scales["breeding_end"] + 2 * spec.scales["sd_age"]), 241)
 
 
@@ -73,8 +74,24 @@ def curve(fit: Results, *, ax: Axes | None = None, prob: float = 0.95, **scenari
     observed_rates(ax, by_age(births, chosen), ages)
     over_parents = spec.cv_unit == "parent" and not counts_litters(spec)
     band(ax, rates, "Population mean" if over_parents else "Posterior mean")
+    if spec.pulses is not None:
+        pulses = fit.rates(spec.pulses[spec.pulses <= ages[-1]], prob, **scenario)
+        ax.plot(pulses["mean"], "o", color=MODEL, mfc="white", ms=5, label="At each birth pulse")
     ax.set(xlabel="Age", ylabel=rate_label(spec), ylim=(0, 1.15 * ax.dataLim.ymax))
-    title(ax, ", ".join([fit.name, *(f"{name} {x}" for name, x in chosen.items())]), fit.converged)
+    title(ax, ", ".join([fit.name, *(f"{name} {x}" for name, x in chosen.items())]), fit._mark)
+    legend(ax)
+    return figure
+
+
+def average(mixture: Average, *, ax: Axes | None = None, prob: float = 0.95) -> Figure:
+    """The average of several curves and its band, over the observed rates."""
+    figure, ax = one_axis(ax)
+    spec = mixture.first._spec
+    ages = shown_ages(spec)
+    observed_rates(ax, by_age(births_of(spec)), ages)
+    band(ax, mixture.rates(ages, prob, as_observed(spec)), "Posterior mean")
+    ax.set(xlabel="Age", ylabel=rate_label(spec), ylim=(0, 1.15 * ax.dataLim.ymax))
+    title(ax, "Average of the curves", mixture.mark)
     legend(ax)
     return figure
 
@@ -115,7 +132,7 @@ def predictive(fit: Results, *, ax: Axes | None = None, prob: float = 0.95) -> F
     )
     ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
     ax.set(xlabel="Age", ylabel="Number of offspring", ylim=(0, 1.05 * ax.get_ylim()[1]))
-    title(ax, fit.name, fit.converged)
+    title(ax, fit.name, fit._mark)
     legend(ax)
     return figure
 
@@ -138,6 +155,6 @@ def prior(
     highest = observed_rates(ax, by_age(births_of(spec)), ages)
     top = max(1.2 * highest, np.quantile(rates.max(axis=1), 0.85))
     ax.set(xlabel="Age", ylabel=rate_label(spec), ylim=(0, top))
-    title(ax, f"{spec.name}, before the data", not isinstance(source, Results) or source.converged)
+    title(ax, f"{spec.name}, before the data", source._mark if isinstance(source, Results) else "")
     legend(ax)
     return figure

@@ -13,10 +13,13 @@ from markupsafe import Markup
 
 from fertzoo._files import writable, written_whole
 from fertzoo._style import picture
+from fertzoo.comparison.average import Average
 from fertzoo.comparison.ranking import compare, reading_of
 from fertzoo.plots import wording
 from fertzoo.plots.kinds import plot_fit
 from fertzoo.plots.panels import has_curve, ranking, small_curves
+from fertzoo.plots.rates import average
+from fertzoo.results.checks.evidence import direct_estimates
 from fertzoo.results.fitting import Results
 from fertzoo.tables.writing import rounded
 
@@ -57,18 +60,37 @@ def view(kind: str, subject: Any) -> str:
     return str(getattr(_templates().get_template("views.html").module, kind)(subject))
 
 
+def _beside_direct(traits: pd.DataFrame, fit: Results) -> pd.DataFrame:
+    if (direct := direct_estimates(fit._spec)) is None:
+        return traits
+    return traits.assign(direct=direct["estimate"][:2], direct_se=direct["se"][:2])
+
+
 def _section(label: Any, fits: Mapping[Any, Results]) -> dict[str, Any]:
     table = compare(fits)
-    lead = fits[table["converged"].idxmax()]
+    trusted = [fits[key] for key in table.index[table["converged"]]]
+    flexible = [fit for fit in trusted if any(term.of_age for term in fit._spec.added)]
+    lead = [*flexible, *trusted, fits[table.index[0]]][0]
+    averaged = len(trusted) > 1 and not flexible and all(map(has_curve, trusted))
+    mixture = Average.of(fits) if averaged else None
     cautions = [caution for fit in fits.values() for caution in fit._cautions()]
     cautions += [
         fit.diagnostics.warning(str(key)) for key, fit in fits.items() if not fit.converged
     ]
+    cautions += [f"{lead.name} does not describe the data. {text}" for text in lead._misfits]
     scoring = table[["refits", "doubtful", "converged"]].to_dict("index")
-    checks = pd.DataFrame(vars(fit.diagnostics) | scoring[key] for key, fit in fits.items())
+    checks = pd.DataFrame(
+        vars(fit.diagnostics)
+        | scoring[key]
+        | {"failed_checks": ", ".join(fit.checks().query("passed == False").index)}
+        for key, fit in fits.items()
+    )
     return {
         "label": label,
         "fit": lead,
+        "figure": partial(average, mixture) if mixture else partial(plot_fit, lead, None),
+        "traits": _beside_direct(mixture.traits() if mixture else lead.traits(), lead),
+        "why": wording.why_it_leads(lead, len(fits) > 1 and bool(flexible), averaged),
         "ranking": table[_RANKED],
         "panels": partial(ranking, fits, top=_MOST_PANELS),
         "warnings": list(dict.fromkeys(cautions)),

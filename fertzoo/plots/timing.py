@@ -50,7 +50,7 @@ def intervals(
         xlim=(0, table.index.max()),
         ylim=(0, 1.03),
     )
-    title(ax, f"{fit._spec.setup.options['waiting']} wait", fit.converged)
+    title(ax, f"{fit._spec.setup.options['waiting']} wait", fit._mark)
     legend(ax)
     return figure
 
@@ -82,7 +82,7 @@ def chances(fit: Results, *, ax: Axes | None = None, prob: float = 0.95, **optio
     figure, ax = one_axis(ax)
     _by_year(ax, fit.intervals(prob, **options), "p")
     ax.set(xlabel="Years since the last birth", ylabel="Chance of a birth")
-    title(ax, fit.name, fit.converged)
+    title(ax, fit.name, fit._mark)
     return figure
 
 

@@ -35,6 +35,20 @@ def meanings(fit: Results, labels: Iterable[str]) -> list[str]:
     return [parameter.meaning if parameter else "" for parameter in found]
 
 
+def why_it_leads(fit: Results, flexible: bool, averaged: bool) -> str:
+    """Why a comparison's result is not simply its winner's."""
+    if averaged:
+        return (
+            "The figure and the traits are the average of the curves, by their stacking weights; the "
+            f"parameters are those of {fit.name}. The intervals assume that these curves can take the "
+            "true shape. The default fit, with no curve named, does not."
+        )
+    return flexible * (
+        f"The result is that of {fit.name}, whatever its rank. It can follow any shape, whereas a "
+        "winning curve's intervals assume that its shape is the true one."
+    )
+
+
 def how_to_read(fit: Results) -> list[str]:
     """What the traits of a fit with a curve are, and whose."""
     terms = [term for _, term in fit._spec.terms()]
@@ -42,10 +56,12 @@ def how_to_read(fit: Results) -> list[str]:
         "tfr is the number of young that a parent would have if she lived through all the ages "
         "fitted. She has 5% of them by age_05, and 95% by age_95."
     ]
-    if not counts_litters(fit._spec):
+    sentences.append("direct is from the observed rates alone, with no model.")
+    if not counts_litters(fit._spec) and "births" not in fit._spec.setup.options:
         sentences.append(
             "Each row's age is the start of an interval, over which its births are spread. If they "
-            "all came at that very age, as in a short season, these ages are half an interval late."
+            "all came at that very age, as in a short season, these ages are half an interval late: "
+            "then fit with births='pulse'."
         )
     if any(not term.random for term in terms):
         sentences.append(

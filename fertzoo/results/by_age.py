@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,10 @@ from fertzoo.results import calving
 from fertzoo.results.graduation import follow_table
 from fertzoo.results.life_history import LifeHistory
 from fertzoo.results.posterior import Posterior
-from fertzoo.results.rates import MEANINGS, Rate, births_of, rate_of
+from fertzoo.results.rates import MEANINGS, UNTOLD, Fertility, Rate, births_of, rate_of
 from fertzoo.results.scenarios import groups_of
 from fertzoo.results.survivorship import Survivorship
 from fertzoo.results.timing import timing_traits
-from fertzoo.results.traits import traits_of
 from fertzoo.tables.life_table import check_life_table
 
 
@@ -59,6 +59,10 @@ class ByAge(Posterior):
         that the new rates add up to each group's own. `rates` gives the curve without that bend.
         """
         births, spec = births_of(self._spec), self._spec
+        if spec.pulses is not None:
+            raise InputError(
+                "A birth pulse has no rates between its ages, so there is nothing to graduate."
+            )
         low, high = spec.age_range
         if not (high - low) / 1e4 < width <= high - low:
             raise InputError(
@@ -67,7 +71,7 @@ class ByAge(Posterior):
         starts, (nodes, weights) = np.arange(low, high - 1e-6 * width, width), gauss_legendre(6)
         ages = (starts[:, None] + width * nodes).ravel()
         rates = self._rate_draws(ages, **scenario)
-        one_population = spec.cv_unit == "row" and not births.terms
+        one_population = spec.cv_unit == "row" and all(term.of_age for term in births.terms)
         if one_population and spec.setup.likelihood == "negative_binomial":
             bend = (
                 np.tile(weights, len(starts)),
@@ -85,6 +89,9 @@ class ByAge(Posterior):
 
     def _rate(self, per: str = "time", **scenario: Any) -> Rate:
         return rate_of(self._spec, self._draws, self._scenario(**scenario), per)
+
+    def _fertility(self, **scenario: Any) -> Fertility:
+        return Fertility.of(self._spec, self._draws, self._scenario(**scenario))
 
     def traits(self, prob: float = 0.95, **options: Any) -> pd.DataFrame:
         """The total fertility rate and the timing of reproduction, between min_age and max_age.
@@ -106,9 +113,9 @@ class ByAge(Posterior):
             return _by_draw(self._calving_traits(**options))
         if self._saved and self._lacks_curve and not options:
             return self._saved.traits.copy()
-        by_age = (
-            traits_of(self._rate(**options), *spec.age_range) if spec.find("n_offspring") else {}
-        )
+        by_age = self._fertility(**options).traits() if spec.find("n_offspring") else {}
+        if by_age and not births_of(spec).family.varies:
+            by_age |= {name: np.full(1, np.nan) for name in UNTOLD}
         return _by_draw({**by_age, **timing_traits(spec, self._draws, self._scenario(**options))})
 
     def _calving_traits(
@@ -198,22 +205,58 @@ class ByAge(Posterior):
             step: The length of an age class.
             **scenario: Covariates and group, as for `rates`.
         """
-        spec, rate = self._spec, self._rate(**scenario)
-        survivorship = Survivorship.of(
-            check_life_table(survival), count_draws(self._draws), self._rng()
-        )
-        if survivorship.end < spec.scales["last_birth"] and not survivorship.closed:
+        fertility, count = self._fertility(**scenario), count_draws(self._draws)
+        return self._life_history(fertility, count, survival, daughters, step, self._mark)
+
+    def _life_history(
+        self,
+        fertility: Fertility,
+        count: int,
+        survival: Any,
+        daughters: float,
+        step: float,
+        mark: str,
+    ) -> LifeHistory:
+        scales = self._spec.scales
+        survivorship = Survivorship.of(check_life_table(survival), count, self._rng())
+        if survivorship.end < scales["last_birth"] and not survivorship.closed:
             raise InputError(
                 f"The life table ends too early: at age {survivorship.end:g}, with "
                 f"{survivorship.alive[:, -1].mean():.0%} still alive, but births go on to "
-                f"{spec.scales['breeding_end']:.4g}. Extend it, or end it with lx = 0."
+                f"{scales['breeding_end']:.4g}. Extend it, or end it with lx = 0."
             )
-        if survivorship.end < spec.scales["last_birth"]:
+        if survivorship.end < scales["last_birth"]:
             warn(
                 f"By the life table no one outlives age {survivorship.end:g}, so the births after "
                 "that count for nothing."
             )
-        return LifeHistory(rate, spec.age_range, survivorship, daughters, step, self.converged)
+        history = LifeHistory(fertility, survivorship, daughters, step, mark)
+        table = self._spec.table
+        whole = "width" in table and (table["width"] == 1).all() and not (table["age"] % 1).any()
+        if whole and "births" not in self._spec.setup.options and not self._spec.find("ibi"):
+            _warn_if_timing_matters(history, fertility)
+        return history
+
+
+def _warn_if_timing_matters(history: LifeHistory, fertility: Fertility) -> None:
+    """Set λ beside what it would be if each year's births all came at its start."""
+    (low, high), (nodes, weights) = fertility.age_range, gauss_legendre(6)
+
+    def yearly(ages: Array) -> Array:
+        rates = fertility.rate((ages[:, None] + nodes).ravel())
+        return np.asarray(rates.reshape(len(rates), len(ages), -1) @ weights)
+
+    ages = np.arange(np.floor(low), high)
+    if ages[0] <= 0:
+        return  # nobody breeds as she is born, so these ages are no pulses
+    pulsed = replace(history, _schedule=Fertility(yearly, (ages[0] - 0.5, ages[-1] + 0.5), ages))
+    flow, pulse = (float(np.exp(x._r).mean()) for x in (history, pulsed))
+    if abs(pulse / flow - 1) > 0.01:
+        warn(
+            f"λ is {flow:.3f} if births are spread over each year of age, as was assumed, but "
+            f"{pulse:.3f} if they all come at the stated ages, as in a short season. Fit with "
+            "births='pulse' or births='flow' to say which."
+        )
 
 
 def _by_draw(traits: Mapping[str, Array]) -> pd.DataFrame:

@@ -87,7 +87,7 @@ class ByParent(Posterior):
         scenario = self._scenario(options.pop("covariates", None))
         tabulate: Any = calving.yearly_probabilities if self._spec.find("birth") else waiting_times
         table = tabulate(self._spec, self._draws, scenario, prob, **options)
-        return labelled(table, prob, self.converged)
+        return labelled(table, prob, self._mark)
 
     @property
     def naive_ibi(self) -> float:

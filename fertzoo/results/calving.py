@@ -98,11 +98,12 @@ def short_mass(spec: ModelSpec, mass: float) -> list[str]:
 def age_effect(spec: ModelSpec, draws: Draws, ages: Array) -> Array:
     """The factor on the odds of a birth, as draws by ages."""
     outcome = spec.need("birth", "effect of age")
-    term = next((term for term in outcome.terms if isinstance(term, AgeEffect)), None)
-    if term is None:
+    terms = tuple(x for x in outcome.terms if isinstance(x, AgeEffect) or x.of_age)
+    if not terms:
         raise InputError("This fit has no effect of age. Fit with a curve to get one.")
-    columns = term.columns(pd.DataFrame({"age": ages}))
-    return predict(replace(outcome, terms=(term,)), draws, columns)["rate"]
+    rows = pd.DataFrame({"age": ages})
+    columns = {name: x for term in terms for name, x in term.columns(rows).items()}
+    return predict(replace(outcome, terms=terms), draws, columns)["rate"]
 
 
 def yearly_probabilities(

@@ -35,7 +35,13 @@ def is_saturated(spec: ModelSpec) -> bool:
 
 def notes(spec: ModelSpec) -> tuple[str, ...]:
     """What was done to the table, and what follows from the model."""
-    return (*spec.setup.notes, *_on_strays(spec, 0))
+    untold = [
+        "Nothing in this model changes with age, so the traits of timing are left blank. For those, fit "
+        "the same animals as seasons or as births by age."
+        for outcome in spec.outcomes
+        if not outcome.family.varies
+    ]
+    return (*spec.setup.notes, *_on_strays(spec, 0), *untold)
 
 
 def cautions(spec: ModelSpec, draws: Draws) -> list[str]:

@@ -60,9 +60,18 @@ def predictive_groups(
 
     groups = {}
     if count_draws(draws) * len(spec.units) <= _MOST_POINTWISE:
-        groups["log_likelihood"] = by_unit(np.hstack(list(pointwise(spec, draws))))
+        groups["log_likelihood"] = by_unit(_without_ties(np.hstack(list(pointwise(spec, draws)))))
     if spec.cv_unit == spec.main.dim:
         groups["posterior_predictive"] = by_unit(
             replicate(spec, spec.main, draws, np.random.default_rng(seed))
         )
     return groups
+
+
+def _without_ties(log_likelihood: Array) -> Array:
+    """ArviZ's LOO refuses a unit that is equally likely in every draw, so it gets a tilt of 1e-9.
+
+    An interval that was still within gestation when it was censored is one.
+    """
+    tied = np.ptp(log_likelihood, axis=0) < 1e-9
+    return log_likelihood - np.outer(np.linspace(0, 1e-9, len(log_likelihood)), tied)

@@ -8,7 +8,6 @@ from typing import Any, Self
 import pymc as pm
 
 from fertzoo._graphs import evaluate
-from fertzoo.errors import NOT_CONVERGED
 from fertzoo.inference.engine import Request
 from fertzoo.inference.progress import Progress
 from fertzoo.inference.sampling import density_of, run_of
@@ -30,7 +29,7 @@ class Results(ByAge, ByParent):
         return type(self), tuple(vars(replace(self)).values())  # without what is cached
 
     def __repr__(self) -> str:
-        status = "converged" if self.converged else NOT_CONVERGED
+        status = self._mark if not self.converged else f"converged, {self._mark}".rstrip(", ")
         setup = self._spec.setup
         return f"<Fit {self.name}, {setup.likelihood}, {len(setup.table)} rows, {status}>"
 

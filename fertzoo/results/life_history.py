@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -14,8 +13,9 @@ import pandas as pd
 from fertzoo._graphs import Array
 from fertzoo.errors import NOT_CONVERGED, InputError, check_choice
 from fertzoo.results.credible import interval_table
+from fertzoo.results.rates import Fertility
 from fertzoo.results.survivorship import Survivorship
-from fertzoo.results.traits import age_grid, nodes_between, traits_of
+from fertzoo.results.traits import age_grid, nodes_between
 
 _MOST_CLASSES = 2000
 
@@ -29,15 +29,13 @@ class LifeHistory:
     Attributes:
         daughters: The share of the offspring that are female.
         step: The length of an age class, and of one projection with the Leslie matrix.
-        converged: Whether the fit converged.
     """
 
-    _rate: Callable[[Array], Array]
-    _age_range: tuple[float, float]
+    _schedule: Fertility
     _survivorship: Survivorship
     daughters: float
     step: float
-    converged: bool
+    _mark: str = ""
 
     def __post_init__(self) -> None:
         if not 0 < self.daughters <= 1:
@@ -50,6 +48,15 @@ class LifeHistory:
                 f"step must be above {self._oldest / _MOST_CLASSES:g}, which gives "
                 f"{_MOST_CLASSES} age classes."
             )
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit converged."""
+        return self._mark != NOT_CONVERGED
+
+    @property
+    def _age_range(self) -> tuple[float, float]:
+        return self._schedule.age_range
 
     @property
     def _oldest(self) -> float:
@@ -74,14 +81,25 @@ class LifeHistory:
         return edges, *nodes_between(edges)
 
     @cached_property
-    def _fertility(self) -> Array:
-        """Daughters per female at each node, times its weight."""
-        _, ages, weights = self._grid
-        fertile = (ages > self._age_range[0]) & (ages < self._age_range[1])
-        rates = self._rate(ages[fertile])
-        result = np.zeros((len(rates), len(ages)))
-        result[:, fertile] = self.daughters * rates * weights[fertile]
-        return result
+    def _births(self) -> tuple[Array, Array]:
+        """The ages at which daughters are born, and how many a female has at each, by draw."""
+        if (pulses := self._schedule.pulses) is not None:
+            ages = pulses[pulses <= self._classes[-1] + 1e-9].round(9)
+            weights = np.full(len(ages), self._schedule.step)
+        else:
+            _, ages, weights = self._grid
+            fertile = (ages > self._age_range[0]) & (ages < self._age_range[1])
+            ages, weights = ages[fertile], weights[fertile]
+        return ages, self.daughters * self._schedule.rate(ages) * weights
+
+    @cached_property
+    def _net(self) -> Array:
+        """Those daughters, times the share of females alive to have them."""
+        return np.asarray(self._survivorship(self._births[0]) * self._births[1])
+
+    def _births_by_class(self, at_births: Array) -> Array:
+        place = np.searchsorted(self._classes.round(9), self._births[0], side="right") - 1
+        return np.asarray(at_births @ (place[:, None] == np.arange(len(self._classes) - 1)))
 
     @cached_property
     def _alive(self) -> Array:
@@ -99,15 +117,15 @@ class LifeHistory:
 
     @cached_property
     def _r(self) -> Array:
-        return _solve_euler_lotka(self._alive * self._fertility, self._grid[1])
+        return _solve_euler_lotka(self._net, self._births[0])
 
     def draws(self) -> pd.DataFrame:
         """The rows of `summary`, for each posterior draw."""
-        edges, ages, weights = self._grid
-        net, r = self._alive * self._fertility, self._r
+        edges, nodes, weights = self._grid
+        ages, net, r = self._births[0], self._net, self._r
         r0 = net.sum(axis=1)
         lived = (
-            np.broadcast_to(self._alive * weights, net.shape)
+            np.broadcast_to(self._alive * weights, (len(net), len(nodes)))
             .reshape(len(net), len(edges) - 1, -1)
             .sum(axis=2)
         )
@@ -115,13 +133,15 @@ class LifeHistory:
             np.c_[lived[:, ::-1].cumsum(axis=1)[:, ::-1], np.zeros(len(net))]
             + self._tail(0.0)[:, None]
         )
-        traits = traits_of(self._rate, *self._age_range)
+        traits = self._schedule.traits()
         late, early = (
             np.array([*map(np.interp, traits[name], [edges] * len(net), remaining)])
             for name in ["age_95", "age_05"]
         )
         with np.errstate(invalid="ignore", divide="ignore"):
-            generation_time = np.where(np.abs(r * ages[-1]) > 1e-6, np.log(r0) / r, net @ ages / r0)
+            generation_time = np.where(
+                np.abs(r * nodes[-1]) > 1e-6, np.log(r0) / r, net @ ages / r0
+            )
         columns = {"R0": r0, "r": r, "lambda": np.exp(r), "generation_time": generation_time}
         return pd.DataFrame({**columns, "post_reproductive_representation": late / early})
 
@@ -133,7 +153,7 @@ class LifeHistory:
         """
         draws = self.draws()
         table = interval_table(
-            draws.to_numpy(), pd.Index(draws.columns, name="trait"), prob, self.converged
+            draws.to_numpy(), pd.Index(draws.columns, name="trait"), prob, self._mark
         )
         table.attrs.update(daughters=self.daughters, p_decline=self.p_decline)
         return table
@@ -145,7 +165,7 @@ class LifeHistory:
 
     def _age_table(self, draws: Array, prob: float) -> pd.DataFrame:
         return interval_table(
-            draws, pd.Index(self._classes[: draws.shape[1]], name="age"), prob, self.converged
+            draws, pd.Index(self._classes[: draws.shape[1]], name="age"), prob, self._mark
         )
 
     def stable_age_distribution(self, prob: float = 0.95) -> pd.DataFrame:
@@ -158,7 +178,7 @@ class LifeHistory:
     def reproductive_value(self, prob: float = 0.95) -> pd.DataFrame:
         """Fisher's reproductive value at the start of each age class; 1 at birth."""
         r, starts = self._r[:, None], self._classes[:-1]
-        births = self._by_class(self._alive * self._fertility * np.exp(-r * self._grid[1]))
+        births = self._births_by_class(self._net * np.exp(-r * self._births[0]))
         return self._age_table(
             births[:, ::-1].cumsum(axis=1)[:, ::-1]
             * np.exp(r * starts)
@@ -166,11 +186,12 @@ class LifeHistory:
             prob,
         )
 
-    def _vital_rates(self, kind: str) -> tuple[Array, Array, pd.Index]:
+    def _vital_rates(self, kind: str | None) -> tuple[Array, Array, pd.Index]:
         """The top row and the subdiagonal of the Leslie matrix by draw, and its classes."""
+        kind = kind or ("flow" if self._schedule.pulses is None else "pulse")
         check_choice("kind of Leslie matrix", kind, ["flow", "pulse"])
         count = min(int(np.ceil(self._age_range[1] / self.step - 1e-9)), len(self._classes) - 1)
-        births = self._by_class(self._fertility)[:, :count]
+        births = self._births_by_class(self._births[1])[:, :count]
         if births[:, 0].mean() > 0.01 * births.sum(axis=1).mean():
             raise InputError(
                 f"Females breed within their first step of {self.step:g}, which a Leslie matrix "
@@ -188,17 +209,18 @@ class LifeHistory:
         survival = np.broadcast_to(alive[:, 1:] / alive[:, :-1], (len(births), len(ages) - 1))
         return fertility, survival, pd.Index(ages, name="age")
 
-    def leslie_draws(self, kind: str = "flow", count: int | None = None) -> Array:
+    def leslie_draws(self, kind: str | None = None, count: int | None = None) -> Array:
         """The Leslie matrix of each draw, or of `count` evenly spaced ones."""
         fertility, survival, _ = self._vital_rates(kind)
         some = np.linspace(0, len(fertility) - 1, count or len(fertility)).astype(int)
         return _assemble(fertility[some], survival[some])
 
-    def leslie(self, kind: str = "flow") -> pd.DataFrame:
+    def leslie(self, kind: str | None = None) -> pd.DataFrame:
         """The posterior mean of the Leslie matrix, up to max_age.
 
         `"flow"` is for births all year round. `"pulse"` is for a census just before a short birth
-        season, in which a female has all the young of the age class that she is entering.
+        season, in which a female has all the young of the age class that she is entering. The default
+        follows the fit's `births`.
         """
         fertility, survival, ages = self._vital_rates(kind)
         table = pd.DataFrame(
@@ -206,9 +228,9 @@ class LifeHistory:
             ages,
             ages.rename(None),
         )
-        return table if self.converged else table.rename_axis(columns=NOT_CONVERGED)
+        return table.rename_axis(columns=self._mark or None)
 
-    def elasticities(self, kind: str = "flow", prob: float = 0.95) -> pd.DataFrame:
+    def elasticities(self, kind: str | None = None, prob: float = 0.95) -> pd.DataFrame:
         """The elasticity of λ to each class's `fertility` and `survival`. Together they sum to 1."""
         fertility, survival, ages = self._vital_rates(kind)
         net = fertility * np.c_[np.ones(len(survival)), survival.cumprod(axis=1)]
@@ -217,9 +239,9 @@ class LifeHistory:
         of_fertility = shares / (shares @ steps)[:, None]
         of_survival = of_fertility[:, ::-1].cumsum(axis=1)[:, ::-1] - of_fertility
         index = pd.MultiIndex.from_product([["fertility", "survival"], ages], names=["rate", "age"])
-        return interval_table(np.c_[of_fertility, of_survival], index, prob, self.converged)
+        return interval_table(np.c_[of_fertility, of_survival], index, prob, self._mark)
 
-    def export(self, path: str | PathLike[str], kind: str = "flow") -> None:
+    def export(self, path: str | PathLike[str], kind: str | None = None) -> None:
         """Write the mean Leslie matrix as bare CSV, and beside it its `_U` and `_F` parts.
 
         R reads one with `as.matrix(read.csv(path, header = FALSE))`, for popbio, popdemo or Rage.

@@ -17,13 +17,14 @@ from numpy.typing import ArrayLike
 import fertzoo
 from fertzoo import _compat
 from fertzoo._graphs import Array
-from fertzoo.errors import InputError
+from fertzoo.errors import MISFIT, NOT_CONVERGED, InputError
 from fertzoo.inference.convergence import r_hat_and_ess
 from fertzoo.inference.diagnostics import Diagnostics
 from fertzoo.model.build import build_model
 from fertzoo.model.spec import ModelSpec
 from fertzoo.model.terms.base import Scenario
 from fertzoo.results import calving, cautions
+from fertzoo.results.checks import as_table, run_checks
 from fertzoo.results.credible import interval_table, labelled
 from fertzoo.results.export import data_groups, predictive_groups
 from fertzoo.results.observed import by_age
@@ -73,6 +74,7 @@ class Posterior:
     _given_model: pm.Model | None = None
     _scores: dict[str, Array] = field(default_factory=dict)  # filled by the first comparison
     _saved: Saved | None = None
+    _checked: dict[str, list[Any]] = field(default_factory=dict)  # filled by the first `checks`
 
     @property
     def name(self) -> str:
@@ -83,6 +85,27 @@ class Posterior:
     def converged(self) -> bool:
         """Whether R-hat is at most 1.01, each ESS at least 400, and divergences at most 0.1%."""
         return self.diagnostics.converged
+
+    def checks(self) -> pd.DataFrame:
+        """Does the model describe these data? A row for each check that applies to it.
+
+        `passed` says whether it did, and `message` gives the numbers and, if it failed, the remedy.
+        """
+        if not self._checked and not self._lacks_curve:
+            found = run_checks(self._spec, self._draws, self.settings["random_seed"])
+            self._checked.update(found.T.to_dict("list"))
+        return as_table(self._checked)
+
+    @property
+    def _misfits(self) -> list[str]:
+        """The messages of the checks that failed. Draws that did not converge are not judged."""
+        return (
+            list((checks := self.checks())["message"][~checks["passed"]]) if self.converged else []
+        )
+
+    @cached_property
+    def _mark(self) -> str:
+        return NOT_CONVERGED if not self.converged else MISFIT if self._misfits else ""
 
     @property
     def data(self) -> pd.DataFrame:
@@ -179,7 +202,7 @@ class Posterior:
         return np.random.default_rng(self.settings["random_seed"])
 
     def _table(self, draws: Array, index: pd.Index, prob: float) -> pd.DataFrame:
-        return interval_table(draws, index, prob, self.converged)
+        return interval_table(draws, index, prob, self._mark)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Each estimated parameter's `mean`, `sd`, `lower`, `upper`, `ess_bulk` and `r_hat`."""
@@ -188,7 +211,7 @@ class Posterior:
         table = self._table(draws, pd.Index(list(series), name="parameter"), prob)
         table.insert(1, "sd", draws.std(axis=0, ddof=1))
         r_hat, ess_bulk, _ = r_hat_and_ess(np.stack(list(series.values()), axis=-1))
-        return labelled(table.assign(ess_bulk=ess_bulk, r_hat=r_hat), prob, self.converged)
+        return labelled(table.assign(ess_bulk=ess_bulk, r_hat=r_hat), prob, self._mark)
 
     def _series(self) -> dict[str, Array]:
         """The reported parameters as chains by draws, with vectors taken apart."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from fertzoo.model.terms.base import Scenario
 from fertzoo.results.replicates import replicate
 from fertzoo.results.scenarios import NewParents
 from fertzoo.results.timing import event_rate
+from fertzoo.results.traits import traits_of, traits_of_pulses
 
 Rate = Callable[[Array], Array]  # from ages, which may differ by draw, to rates as draws by ages
 MEANINGS = {
@@ -54,6 +56,36 @@ def rate_of(spec: ModelSpec, draws: Draws, scenario: Scenario, per: str = "time"
         return np.asarray(mean * (factor * (ages >= spec.age_range[0]) if litters else factor))
 
     return rate
+
+
+# With one young at a time and one interval for all ages, these would only restate the range of ages.
+UNTOLD = ("mean_age", "sd_age", "peak_age", "age_05", "age_95", "breeding_span")
+
+
+@dataclass(frozen=True)
+class Fertility:
+    """Draws of a rate over a range of ages, which flows or else comes in `pulses`."""
+
+    rate: Rate
+    age_range: tuple[float, float]
+    pulses: Array | None = None
+
+    @classmethod
+    def of(cls, spec: ModelSpec, draws: Draws, scenario: Scenario) -> Fertility:
+        """That of a model."""
+        return cls(rate_of(spec, draws, scenario), spec.age_range, spec.pulses)
+
+    @property
+    def step(self) -> float:
+        """The time between pulses."""
+        assert self.pulses is not None
+        return float(2 * (self.pulses[0] - self.age_range[0]))
+
+    def traits(self) -> dict[str, Array]:
+        """Of each draw."""
+        if self.pulses is None:
+            return traits_of(self.rate, *self.age_range)
+        return traits_of_pulses(self.rate(self.pulses), self.pulses, self.step)
 
 
 def replicated_by_age(

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fertzoo._graphs import Array, blocks
+from fertzoo._graphs import Array, blocks, compute
 from fertzoo.model.draws import Draws, count_draws
 from fertzoo.model.observations import sum_by
 from fertzoo.model.outcome import Outcome
 from fertzoo.model.prediction import moments, predict, scaled
 from fertzoo.model.spec import ModelSpec
+from fertzoo.model.terms.barren import BarrenOrNormal
 from fertzoo.model.terms.frailty import GammaFrailty
 from fertzoo.results.scenarios import NewParents
 
@@ -30,29 +31,48 @@ def predictive_moments(outcome: Outcome, draws: Draws) -> Iterator[tuple[Array, 
         yield columns["y"], repeats[some], *NewParents(outcome, draws, columns).moments()
 
 
-def replicate(spec: ModelSpec, outcome: Outcome, draws: Draws, rng: np.random.Generator) -> Array:
-    """New observations for the outcome's rows, from new parents, as draws by rows."""
-    data, size = outcome.data, (count_draws(draws), len(spec.units))
+def replicate(
+    spec: ModelSpec,
+    outcome: Outcome,
+    draws: Draws,
+    rng: np.random.Generator,
+    rows: slice | Array = slice(None),
+) -> Array:
+    """New observations for the outcome's rows, or some of them, from new parents, as draws by rows."""
+    columns = outcome.data.take(rows)
+    parents, unit = np.unique(columns["unit"], return_inverse=True)
+    size = count_draws(draws), len(parents)
     new = {term: term.for_new_parents(draws, rng, size) for term in outcome.parent_terms}
-    offsets = {term: x[:, data["unit"]] for term, x in new.items() if np.ndim(x)}
+    offsets = {term: x[:, unit] for term, x in new.items() if np.ndim(x)}
     log_factor = offsets.pop(outcome.parent_effect, 0.0) if outcome.parent_effect else 0.0
-    if offsets:
-        predicted = predict(outcome, draws, data.columns, offsets)
-    else:
-        first, number = data.alike(outcome.predictor_columns(outcome.shared_terms))
-        predicted = {k: x[:, number] for k, x in predict(outcome, draws, data.take(first)).items()}
-    arguments = outcome.arguments(draws, data.columns, predicted)
+    predicted = (
+        _by_pattern(outcome, draws, rows)
+        if not offsets
+        else predict(outcome, draws, columns, offsets)
+    )
+    arguments = outcome.arguments(draws, columns, predicted)
     return outcome.family.draw(rng, **scaled(arguments, np.exp(log_factor)))
 
 
-def _own_arguments(outcome: Outcome, draws: Draws, rows: slice | Array) -> dict[str, Array]:
+def _by_pattern(outcome: Outcome, draws: Draws, rows: slice | Array) -> dict[str, Array]:
+    """`predict` for some rows, computed once for each covariate pattern among them."""
+    first, number = outcome.data.alike(outcome.predictor_columns(outcome.shared_terms))
+    used, place = np.unique(number[rows], return_inverse=True)
+    predicted = predict(outcome, draws, outcome.data.take(first[used]))
+    return {name: x[:, place] for name, x in predicted.items()}
+
+
+def own_arguments(outcome: Outcome, draws: Draws, rows: slice | Array) -> dict[str, Array]:
     """The family's for some rows, given all of their parents' terms but that on the rate."""
     columns = outcome.data.take(rows)
     sampled = {
         x: x.posterior(draws) for x in outcome.parent_terms if x is not outcome.parent_effect
     }
     offsets = {term: x[:, columns["unit"]] for term, x in sampled.items() if x is not None}
-    return outcome.arguments(draws, columns, predict(outcome, draws, columns, offsets))
+    predicted = (
+        predict(outcome, draws, columns, offsets) if offsets else _by_pattern(outcome, draws, rows)
+    )
+    return outcome.arguments(draws, columns, predicted)
 
 
 def parent_factors(
@@ -60,15 +80,21 @@ def parent_factors(
 ) -> Array | None:
     """Each parent's factor on the outcome's rate, as draws by parents, if there is one."""
     effect, data = outcome.parent_effect, outcome.data
-    if not isinstance(effect, GammaFrailty):
-        sampled = effect.posterior(draws) if effect else None
+    sampled = effect.posterior(draws) if effect else None
+    if not isinstance(effect, GammaFrailty | BarrenOrNormal):
         return None if sampled is None else np.exp(sampled)
     parts = []
     for units in blocks(len(spec.units), count_draws(draws) * len(data) / len(spec.units)):
         (rows, owner), count = data.of_units(units), units.stop - units.start
-        means = moments(outcome.family, _own_arguments(outcome, draws, rows))[0]
-        events = np.bincount(owner, data["y"][rows])
-        parts.append(effect.given_counts(draws, rng, events, sum_by(owner, count, means)))
+        arguments, young = own_arguments(outcome, draws, rows), np.bincount(owner, data["y"][rows])
+        if isinstance(effect, GammaFrailty):
+            expected = sum_by(owner, count, moments(outcome.family, arguments)[0])
+            parts.append(effect.given_counts(draws, rng, young, expected))
+        else:
+            factor = np.exp(effect.posterior(draws)[:, units])
+            none = compute(outcome.family.logp, 0, **scaled(arguments, factor[:, owner]))
+            fertile = effect.fertile(draws, young, sum_by(owner, count, none))
+            parts.append(factor * (rng.uniform(size=factor.shape) < fertile))
     return np.hstack(parts)
 
 
@@ -80,5 +106,5 @@ def true_counts(
     partly = np.flatnonzero(data["seen"] < 1)
     for rows in (partly[some] for some in blocks(len(partly), count_draws(draws))):
         factor = 1.0 if factors is None else factors[:, data["unit"][rows]]
-        arguments = scaled(_own_arguments(outcome, draws, rows), factor)
+        arguments = scaled(own_arguments(outcome, draws, rows), factor)
         yield data["y"][rows] + outcome.family.missed(rng, data["y"][rows], **arguments)  # type: ignore[attr-defined]

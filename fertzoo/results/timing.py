@@ -28,6 +28,13 @@ def kaplan_meier(lengths: ArrayLike, ended: ArrayLike) -> Any:
     ).sf
 
 
+def still_open(lengths: Array, ended: Array, times: Array) -> Array:
+    """The same estimate at some times, without the second that SciPy's takes to import."""
+    ends, count = np.unique(lengths[ended], return_counts=True)
+    at_risk = len(lengths) - np.searchsorted(np.sort(lengths), ends)
+    return np.r_[1, np.cumprod(1 - count / at_risk)][np.searchsorted(ends, times, side="right")]
+
+
 def intervals_of(spec: ModelSpec) -> Outcome:
     """The outcome that holds the birth intervals."""
     return spec.need("ibi", "birth intervals")
@@ -79,4 +86,4 @@ def waiting_times(
     at = np.linspace(0, longest, 101) if times is None else np.atleast_1d(np.asarray(times, float))
     fitted = still_waiting(spec, draws, scenario, at)
     table = interval_table(fitted, pd.Index(at, name="time"), prob)
-    return table.assign(observed=kaplan_meier(rows["ibi"], rows["_closed"]).evaluate(at))
+    return table.assign(observed=still_open(rows["ibi"].to_numpy(), rows["_closed"].to_numpy(), at))

@@ -48,6 +48,26 @@ def traits_of(rate: Callable[[Array], Array], min_age: float, max_age: float) ->
     }
 
 
+def traits_of_pulses(rates: Array, ages: Array, step: float) -> dict[str, Array]:
+    """The same traits as sums, where all births come at ages that are a step apart."""
+    tfr = rates.sum(axis=1) * step
+    share = rates * step / np.maximum(tfr, np.finfo(float).tiny)[:, None]
+    mean_age = share @ ages
+    age_05, age_95 = (
+        ages[(share.cumsum(axis=1) >= level).argmax(axis=1)] for level in (0.05, 0.95)
+    )
+    return {
+        "tfr": tfr,
+        "mean_age": mean_age,
+        "sd_age": np.sqrt((share * (ages - mean_age[:, None]) ** 2).sum(axis=1)),
+        "peak_age": ages[rates.argmax(axis=1)],
+        "peak_rate": rates.max(axis=1),
+        "age_05": age_05,
+        "age_95": age_95,
+        "breeding_span": age_95 - age_05,
+    }
+
+
 def _age_at(reached: Array, edges: Array, level: float) -> Array:
     return np.array([np.interp(level, np.r_[0, row], edges) for row in reached])
 

@@ -25,9 +25,8 @@ from fertzoo.model.spec import ModelSpec
 from fertzoo.model.terms.base import Scenario
 from fertzoo.results.calving import interval_distribution, interval_traits
 from fertzoo.results.fitting import fit_spec
-from fertzoo.results.rates import births_of, rate_of
+from fertzoo.results.rates import Fertility, births_of
 from fertzoo.results.timing import timing_traits
-from fertzoo.results.traits import traits_of
 from fertzoo.simulate import calving, counts, individuals
 
 if TYPE_CHECKING:
@@ -85,7 +84,7 @@ def calibrate(
 
     Args:
         data: A table whose size and ages are copied. Its counts only scale the priors.
-        curve: As for `fit`.
+        curve: A curve of the zoo; by default the plain gamma curve, where one is needed.
         runs: How many tables to fit.
         random_seed: The same seed gives the same result.
         executor: As for `fit_many`.
@@ -97,6 +96,10 @@ def calibrate(
     simulated = {"(1|female)", "(1|year)"} if spec.find("birth") else set()
     if extra := {term.label for term in spec.added} - simulated:
         raise InputError(f"calibrate does not simulate {extra.pop()} for this table. Leave it out.")
+    if spec.pulses is not None or spec.setup.options.get("barren"):
+        raise InputError(
+            "calibrate does not simulate birth pulses or barren parents. Leave them out."
+        )
     truths = prior_draws(build_model(spec), list(spec.parameters), 3 * runs, seed)
     results: list[pd.DataFrame | None] = []
     while (wanted := runs - sum(x is not None for x in results)) and len(
@@ -148,7 +151,7 @@ def _quantities(spec: ModelSpec, names: list[str], draws: Draws) -> pd.DataFrame
     """The scalar parameters, and the trait that matters most."""
     quantities = {name: draws[name] for name in names if draws[name].ndim == 1}
     if spec.find("n_offspring"):
-        traits = traits_of(rate_of(spec, draws, Scenario()), *spec.age_range)
+        traits = Fertility.of(spec, draws, Scenario()).traits()
     elif spec.find("birth"):
         traits = interval_traits(interval_distribution(spec, draws, Scenario()), normalise=True)
     else:

@@ -42,13 +42,15 @@ class Family(ABC):
         known: What it must be told about each row.
         discrete: Whether the observations are counts.
         least: The observation when the rate is zero.
+        most: The young that a parent can have in a season.
         varies: Whether the rate matters at all.
         proportional: Whether the mean is the rate times the exposure.
     """
 
     parameters: Mapping[str, Parameter] = {}
     known: tuple[str, ...] = ()
-    discrete, least, varies, proportional = False, 0.0, True, False
+    discrete, varies, proportional = False, True, False
+    least, most = 0.0, np.inf
 
     def __repr__(self) -> str:
         return type(self).__name__
@@ -104,7 +106,6 @@ class CountFamily(Family):
 
     known: tuple[str, ...] = ("exposure",)
     discrete = True
-    most = np.inf  # the young that a parent can have in a season
 
     def log_zero(self, *_: Any, **arguments: Any) -> Tensor:
         """The log probability of no young, as a graph."""
@@ -122,13 +123,22 @@ class CountFamily(Family):
         flat = {name: np.broadcast_to(x, shape).ravel() for name, x in arguments.items()}
         left = rng.uniform(0, 1 - 1e-9, len(flat["rate"]))
         counts, going = np.zeros(len(left)), np.arange(len(left))
-        for count in range(_LARGEST_COUNT):
-            counts[going] = count
+        mean, reached = compute(lambda **x: self.moments(**x)[0], **flat), 0
+        while len(going) and reached < _LARGEST_COUNT:
+            tried = reached + np.arange(np.clip(4e6 // len(going), 1, 16 + reached))
             own = {name: x[going] for name, x in flat.items()}
-            left[going] -= np.exp(compute(self.logp, count, **own))
-            if not len(going := going[left[going] > 0]):
-                break
+            each = np.exp(compute(self.logp, tried[:, None], **own))
+            remaining = left[going] - each.cumsum(axis=0)
+            counts[going], left[going] = reached + (remaining > 0).sum(axis=0), remaining[-1]
+            # A density that sums to a little under one leaves some draws over; they get the mean.
+            spent = (left[going] > 0) & (each[-1] < 1e-14) & (tried[-1] > mean[going])
+            counts[going[spent]] = mean[going[spent]].round()
+            going, reached = going[(left[going] > 0) & ~spent], reached + len(tried)
         return counts.reshape(shape)
+
+    def linked(self, probability: Array) -> Array:
+        """Where a season has at most one young, the rate × season that gives it that probability."""
+        return probability
 
     def thinned_rate(self, *seen: Any, **arguments: Any) -> Tensor:
         """The rate that describes the young who are seen, each with that probability, as a graph."""
@@ -147,7 +157,7 @@ class Modifier(Family):
 
     def __init__(self, base: Any) -> None:
         self.base, self.parameters, self.known = base, base.parameters, base.known
-        self.discrete, self.least = base.discrete, base.least
+        self.discrete, self.least, self.most = base.discrete, base.least, base.most
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.base!r})"

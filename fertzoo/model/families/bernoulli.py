@@ -8,7 +8,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from fertzoo._graphs import Array, Tensor
-from fertzoo.model.families.base import TINY, CountFamily
+from fertzoo.model.families.base import TINY, CountFamily, register
+from fertzoo.model.families.binomial import log_ways, whole
 
 
 class Bernoulli(CountFamily):
@@ -35,3 +36,53 @@ class Bernoulli(CountFamily):
 
     def information(self, y: Array, **known: Any) -> Array:
         return 0.6 * y
+
+
+@register("bernoulli")
+class BernoulliSeasons(CountFamily):
+    """Bred or not in each of exposure/season seasons, with odds rate × season in each."""
+
+    known = ("exposure", "season")
+    most = 1.0
+
+    def logp(self, y: Tensor, rate: Tensor, exposure: Tensor, season: Tensor, **_: Any) -> Tensor:
+        trials, odds = exposure / season, rate * season
+        return log_ways(trials, y) + y * pt.log(odds + TINY) - trials * pt.log1p(odds)
+
+    def log_zero(self, rate: Tensor, exposure: Tensor, season: Tensor, **_: Any) -> Tensor:
+        return -exposure / season * pt.log1p(rate * season)
+
+    def moments(
+        self, rate: Tensor, exposure: Tensor, season: Tensor, **_: Any
+    ) -> tuple[Tensor, Tensor]:
+        mean, variance = Bernoulli().moments(rate * season)
+        return exposure / season * mean, exposure / season * variance
+
+    def draw(
+        self, rng: np.random.Generator, rate: Array, exposure: Array, season: Array, **_: Any
+    ) -> Array:
+        return rng.binomial(whole(exposure / season), 1 - 1 / (1 + rate * season))
+
+    def describe(self) -> str:
+        return "Bernoulli in each season, with the curve as the odds"
+
+    def thinned_rate(self, seen: Tensor, rate: Tensor, season: Tensor, **_: Any) -> Tensor:
+        return seen * rate / (1 + (1 - seen) * rate * season)
+
+    def missed(
+        self,
+        rng: np.random.Generator,
+        y: Array,
+        seen: Array,
+        rate: Array,
+        exposure: Array,
+        season: Array,
+        **_: Any,
+    ) -> Array:
+        return self.draw(rng, rate * (1 - seen), exposure - y * season, season)
+
+    def information(self, y: Array, **known: Any) -> Array:
+        return 0.5 * y
+
+    def linked(self, probability: Array) -> Array:
+        return probability / (1 - probability)

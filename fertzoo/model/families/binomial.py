@@ -11,7 +11,13 @@ from fertzoo._graphs import Array, Tensor
 from fertzoo.model.families.base import TINY, CountFamily, PoissonForm, register
 
 
-def _whole(trials: Array) -> Array:
+def log_ways(trials: Tensor, y: Tensor) -> Tensor:
+    """The log of the binomial coefficient."""
+    return pt.gammaln(trials + 1) - pt.gammaln(y + 1) - pt.gammaln(trials - y + 1)
+
+
+def whole(trials: Array) -> Array:
+    """The nearest whole number of trials."""
     return np.ceil(trials - 0.5).astype(int)
 
 
@@ -24,8 +30,7 @@ class Binomial(CountFamily):
 
     def logp(self, y: Tensor, rate: Tensor, exposure: Tensor, season: Tensor, **_: Any) -> Tensor:
         trials, hazard = exposure / season, rate * season
-        ways = pt.gammaln(trials + 1) - pt.gammaln(y + 1) - pt.gammaln(trials - y + 1)
-        return ways + y * pt.log(TINY - pt.expm1(-hazard)) - (trials - y) * hazard
+        return log_ways(trials, y) + y * pt.log(TINY - pt.expm1(-hazard)) - (trials - y) * hazard
 
     def moments(
         self, rate: Tensor, exposure: Tensor, season: Tensor, **_: Any
@@ -36,7 +41,7 @@ class Binomial(CountFamily):
     def draw(
         self, rng: np.random.Generator, rate: Array, exposure: Array, season: Array, **_: Any
     ) -> Array:
-        return rng.binomial(_whole(exposure / season), -np.expm1(-rate * season))
+        return rng.binomial(whole(exposure / season), -np.expm1(-rate * season))
 
     def describe(self) -> str:
         return "binomial, with at most one young in a season"
@@ -60,4 +65,7 @@ class Binomial(CountFamily):
     ) -> Array:
         unseen = -np.expm1(-rate * season) * (1 - seen)
         share = unseen / (unseen + np.exp(-rate * season) + TINY)
-        return rng.binomial(_whole(exposure / season - y), share)
+        return rng.binomial(whole(exposure / season - y), share)
+
+    def linked(self, probability: Array) -> Array:
+        return -np.log1p(-probability)

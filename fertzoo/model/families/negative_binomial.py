@@ -14,7 +14,7 @@ from fertzoo.model.families.poisson import draw_poisson
 
 # The variance is 1 + rate/dispersion times a Poisson count's. The prior reaches from a thousand
 # times that, for a curve that misfits a nation, to indistinguishable from it.
-_DISPERSION = positive(
+DISPERSION = positive(
     "large means nearly Poisson; small, extra variation", lambda p: around(5 * p.table.peak_rate, 3)
 )
 
@@ -40,7 +40,7 @@ class NegativeBinomial(CountFamily):
     """
 
     proportional = True
-    parameters = {"dispersion": _DISPERSION}
+    parameters = {"dispersion": DISPERSION}
 
     def logp(self, y: Tensor, **arguments: Tensor) -> Tensor:
         return self.count_term(y, **arguments) + self.kernel(y, **arguments)

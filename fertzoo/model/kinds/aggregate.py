@@ -19,9 +19,14 @@ from fertzoo.model.families.base import COUNTS
 from fertzoo.model.kinds.shared import (
     Formulas,
     Names,
+    ceiling_of,
+    centred,
     curve_of,
     curve_sentence,
     names_in,
+    on_curve_scale,
+    timing_of,
+    with_departure,
     with_effects,
 )
 from fertzoo.model.outcome import Outcome
@@ -34,13 +39,18 @@ from fertzoo.tables.tidy import tidy
 
 def lay_out(setup: Setup) -> ModelSpec:
     """One outcome, with a count for each row of a table of exposure by age."""
-    table, curve, season = setup.table, curve_of(setup), setup.options["season"]
+    table, curve, season = (
+        centred(setup.table, setup.options),
+        curve_of(setup),
+        setup.options["season"],
+    )
+    ceiling = ceiling_of(table["n_offspring"], table["n_parents"])
     births = Outcome(
         name="n_offspring",
         dim="row",
         rows=table.assign(_unit=np.arange(len(table)), _y=table["n_offspring"]),
         family=COUNTS[setup.likelihood],
-        known={"exposure": "n_parents", "season": season},
+        known={"exposure": "n_parents", "season": season, "ceiling": ceiling},
         schedule=Schedule.of(curve, table, setup.scales, setup.options["nodes"]),
         season=season,
         repeats=False,
@@ -65,6 +75,8 @@ def aggregate_spec(
     curve: str | Curve,
     *,
     likelihood: str = "negative_binomial",
+    flexible: bool = False,
+    births: str | None = None,
     priors: Priors | None = None,
     min_age: float | None = None,
     max_age: float | None = None,
@@ -82,8 +94,12 @@ def aggregate_spec(
         data: Columns `age` (the start of the interval), `n_parents`, `n_offspring` and, if the
             ages are unevenly spaced, `width`. Usual synonyms are understood.
         curve: A curve of the zoo, or its name.
-        likelihood: `"negative_binomial"`, `"poisson"`, or `"binomial"` for at most one young in
-            a season.
+        likelihood: `"negative_binomial"`, `"poisson"` or `"generalised_poisson"`. For at most one
+            young in a season, `"binomial"` takes the curve as a hazard and `"bernoulli"` as the odds.
+        flexible: Whether the curve is multiplied by a smooth departure, which shrinks to none where
+            the curve suits the data.
+        births: `"flow"`, the default, spreads a row's births over its interval. `"pulse"` puts them all
+            at the stated age.
         priors: By parameter, a `Prior`, or a number that fixes it.
         min_age: By default the start of the first interval with a birth.
         max_age: By default the end of the last interval with exposure.
@@ -112,36 +128,47 @@ def aggregate_spec(
     rows, low, high, notes = rows_to_fit(table, min_age, max_age)
     if (rows["n_offspring"] % 1).any():
         notes.append("Fractional counts are used as they are: factorials become gamma functions.")
-    if season is not None and (likelihood != "binomial" or not season > 0):
-        raise InputError("season must be positive, and goes with likelihood='binomial' only.")
+    family = COUNTS[likelihood]
+    if season is not None and (family.most > 1 or not season > 0):
+        raise InputError(
+            "season must be positive, and goes with likelihood='binomial' or 'bernoulli' only."
+        )
     season = float(season or min(1.0, rows["width"].mode().max()))
-    if likelihood == "binomial" and season != 1:
-        notes.append(f"A parent has at most one young in each {season:g} units of age.")
-    on_curve_scale = _as_hazard(rows, season) if likelihood == "binomial" else rows
-    scales = Scales.of(on_curve_scale, low, high).reaching(rows, integration == "midpoint")
-    breeding = rows["width"][rows["age"] < scales.breeding_end]
+    if family.most == 1:
+        refuse(
+            rows,
+            rows["n_offspring"] > rows["n_parents"] / season * (1 + 1e-9),
+            "n_offspring",
+            "is more than one young per parent and season",
+            "Use likelihood='negative_binomial', or a shorter season=.",
+        )
+        if season != 1:
+            notes.append(f"A parent has at most one young in each {season:g} units of age.")
+    timing = timing_of(births, rows)
+    placed, integration = centred(rows, timing), "midpoint" if births == "pulse" else integration
+    early = float((rows["age"] - placed["age"]).max())
+    scales = Scales.of(on_curve_scale(placed, family, season), low - early, high - early)
+    scales = scales.reaching(placed, integration == "midpoint")
+    breeding = rows["width"][placed["age"] < scales.breeding_end]
     setup = Setup(
         kind="aggregate",
         table=rows,
         likelihood=likelihood,
         curve=curve,
-        options={"nodes": count_nodes(integration, breeding, scales.sd_age), "season": season},
+        options={
+            "nodes": count_nodes(integration, breeding, scales.sd_age),
+            "season": season,
+            **timing,
+        },
         scales=asdict(scales),
         notes=tuple(notes),
     )
-    return with_effects(lay_out(setup), covariates, random_effects, group).with_priors(priors)
-
-
-def _as_hazard(rows: pd.DataFrame, season: float) -> pd.DataFrame:
-    """The table with the counts that its binomial hazards would give as Poisson rates."""
-    trials = rows["n_parents"] / season
-    refuse(
-        rows,
-        rows["n_offspring"] > trials * (1 + 1e-9),
-        "n_offspring",
-        "is more than one young per parent and season",
-        "Use likelihood='negative_binomial', or a shorter season=.",
+    spec = with_effects(lay_out(setup), covariates, random_effects, group)
+    by_age = (
+        on_curve_scale(placed, family, season)
+        .groupby(["age", "width"], as_index=False)[["n_parents", "n_offspring"]]
+        .sum()
+        if flexible
+        else placed
     )
-    return rows.assign(
-        n_offspring=-(trials + 0.5) * np.log1p(-rows["n_offspring"] / (trials + 0.5))
-    )
+    return with_departure(spec, flexible, by_age).with_priors(priors)

@@ -19,6 +19,7 @@ from fertzoo.model.kinds.shared import (
     Names,
     names_in,
     numbered,
+    with_departure,
     with_effects,
 )
 from fertzoo.model.outcome import Outcome
@@ -63,6 +64,7 @@ def calving_spec(
     horizon: int | None = None,
     priors: Priors | None = None,
     curve: str | Curve | None = None,
+    flexible: bool = False,
     gaps: str = "break",
     columns: Mapping[str, str] | None = None,
 ) -> ModelSpec:
@@ -78,6 +80,7 @@ def calving_spec(
         horizon: The longest interval that is counted; by default the longest closed one.
         priors: By parameter, a `Prior`, or a number that fixes it.
         curve: A curve of the zoo, as the effect of the column `age` on the odds of a birth.
+        flexible: Whether that curve is multiplied by a smooth departure.
         gaps: Any other unseen year is a `"break"` in her history until her next known birth.
             `"zeros"` takes it as a year without a birth, which inflates the interval.
         columns: Your names for the standard columns.
@@ -113,7 +116,10 @@ def calving_spec(
     )
     if "year" in (named := names_in(random_effects)):  # a default, so it may have a single level
         spec = spec.with_terms([RandomEffect.of("logit", "year", spec)])
-    return with_effects(spec, covariates, named).with_priors(priors)
+    by_age = _by_age(rows) if curve is not None else rows
+    return with_departure(with_effects(spec, covariates, named), flexible, by_age).with_priors(
+        priors
+    )
 
 
 def _age_scales(rows: pd.DataFrame) -> dict[str, float]:
@@ -125,8 +131,13 @@ def _age_scales(rows: pd.DataFrame) -> dict[str, float]:
     refuse(
         rows, rows["age"].isna(), "age", "is a missing value", "Fill it in, or leave out the curve."
     )
-    seasons = rows.assign(width=1.0, n_parents=1.0, n_offspring=rows["birth"])
     low, high = float(rows["age"].min()), float(rows["age"].max() + 1)
-    return asdict(
-        Scales.of(sum_by_age(seasons, low, 1.0)[0], low, high).reaching(seasons, midpoint=True)
-    )
+    return asdict(Scales.of(_by_age(rows), low, high).reaching(_as_seasons(rows), midpoint=True))
+
+
+def _as_seasons(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(width=1.0, n_parents=1.0, n_offspring=rows["birth"])
+
+
+def _by_age(rows: pd.DataFrame) -> pd.DataFrame:
+    return sum_by_age(_as_seasons(rows), rows["age"].min(), 1.0)[0]

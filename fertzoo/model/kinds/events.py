@@ -22,8 +22,10 @@ from fertzoo.model.kinds import intervals
 from fertzoo.model.kinds.shared import (
     Formulas,
     Names,
+    ceiling_of,
     curve_sentence,
     numbered,
+    with_departure,
     with_effects,
 )
 from fertzoo.model.outcome import Outcome
@@ -85,7 +87,7 @@ def _litters(setup: Setup) -> Outcome:
         dim="event",
         rows=rows.assign(_unit=rows["_parent"], _y=rows["n_offspring"]),
         family=_litter_families()[setup.likelihood],
-        known={"exposure": 1.0, "season": 1.0},
+        known={"exposure": 1.0, "season": 1.0, "ceiling": ceiling_of(rows["n_offspring"], 1.0)},
         schedule=Schedule.of(setup.curve or _ONE_YOUNG, rows, scales, 1, width),
         terms=AgeShift.of(setup.table),
         repeats=False,
@@ -124,6 +126,7 @@ def event_spec(
     likelihood: str | None = None,
     waiting: str = "exponential",
     gestation: float | None = None,
+    flexible: bool = False,
     priors: Priors | None = None,
     min_age: float | None = None,
     max_age: float | None = None,
@@ -161,7 +164,12 @@ def event_spec(
     chosen = curves.get("gamma" if curve is None else curve)
     if EVENTS.missing(frame) and not INTERVALS.missing(frame):
         unused = dict(
-            likelihood=likelihood, min_age=min_age, max_age=max_age, group=group, age_sd=age_sd
+            likelihood=likelihood,
+            flexible=flexible or None,
+            min_age=min_age,
+            max_age=max_age,
+            group=group,
+            age_sd=age_sd,
         )
         if given := [name for name, value in unused.items() if value is not None]:
             raise InputError(
@@ -198,7 +206,9 @@ def event_spec(
         scales=_scales(table, likelihood, low, high, gestation),
         notes=(*frame.attrs["notes"], *notes),
     )
-    return with_effects(lay_out(setup), covariates, random_effects, group).with_priors(priors)
+    spec = with_effects(lay_out(setup), covariates, random_effects, group)
+    by_age, _ = sum_by_age(_events(table), low, _bin_width(low, high))
+    return with_departure(spec, flexible, by_age).with_priors(priors)
 
 
 def _no_curve(curve: Curve, reason: str) -> str:

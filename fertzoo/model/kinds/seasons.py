@@ -13,27 +13,34 @@ from fertzoo.curves.curve import Curve
 from fertzoo.curves.defaults import Priors
 from fertzoo.curves.quadrature import count_nodes
 from fertzoo.curves.scales import Scales
-from fertzoo.errors import check_choice
+from fertzoo.errors import InputError, check_choice
 from fertzoo.model.families.base import COUNTS, CountFamily
 from fertzoo.model.families.incomplete import Thinned
 from fertzoo.model.kinds.shared import (
     Formulas,
     Names,
+    ceiling_of,
+    centred,
     curve_of,
     curve_sentence,
     numbered,
+    on_curve_scale,
+    timing_of,
+    with_departure,
     with_effects,
 )
 from fertzoo.model.outcome import Outcome
 from fertzoo.model.schedule import INTEGRATIONS, Schedule
 from fertzoo.model.spec import ModelSpec, Setup
 from fertzoo.model.terms.age_shift import AgeShift
+from fertzoo.model.terms.barren import BarrenOrNormal
 from fertzoo.model.terms.base import Term
 from fertzoo.model.terms.frailty import GammaFrailty
 from fertzoo.model.terms.random_effect import SD_SCALE, ParentEffect
 from fertzoo.tables.age_groups import sum_by_age
 from fertzoo.tables.ages import AgeSd
 from fertzoo.tables.checks import refuse
+from fertzoo.tables.direct import with_exposure
 from fertzoo.tables.seasons import check_seasons, seasons_to_fit
 from fertzoo.tables.tidy import tidy
 
@@ -52,23 +59,25 @@ def _likelihoods() -> dict[str, tuple[CountFamily, tuple[Term, ...]]]:
     }
 
 
-def _with_exposure(rows: pd.DataFrame) -> pd.DataFrame:
-    """The seasons with the time that each was watched for, as `n_parents`."""
-    return rows.assign(n_parents=rows["width"] * rows.get("observed_fraction", 1.0))
-
-
 def lay_out(setup: Setup) -> ModelSpec:
     """One outcome, with a count for each parent and season."""
     table, curve, season = setup.table, curve_of(setup), setup.options["season"]
     family, between_parents = _likelihoods()[setup.likelihood]
-    rows = _with_exposure(table)
+    if setup.options.get("barren"):
+        between_parents = (BarrenOrNormal("level", "parent", SD_SCALE),)
+    rows = with_exposure(centred(table, setup.options))
     rows["_unit"], rows["_y"] = rows["_parent"], rows["n_offspring"]
     births = Outcome(
         name="n_offspring",
         dim="row",
         rows=rows,
         family=Thinned(family) if np.any(table.get("observed_fraction", 1) < 1) else family,
-        known={"exposure": "width", "season": "width", "seen": "observed_fraction"},
+        known={
+            "exposure": "width",
+            "season": "width",
+            "seen": "observed_fraction",
+            "ceiling": ceiling_of(rows["_y"], rows["width"]),
+        },
         schedule=Schedule.of(curve, rows, setup.scales, setup.options["nodes"], season),
         terms=(*AgeShift.of(table), *between_parents),
         season=season,
@@ -83,6 +92,9 @@ def season_spec(
     curve: str | Curve,
     *,
     likelihood: str = "poisson_lognormal",
+    flexible: bool = False,
+    births: str | None = None,
+    barren: bool = False,
     priors: Priors | None = None,
     min_age: float | None = None,
     max_age: float | None = None,
@@ -100,7 +112,9 @@ def season_spec(
             was present, zeros included. Optionally `width`, `observed_fraction` (the chance that a
             young was seen), and `age_low` with `age_high` where her age is an estimate.
         likelihood: `"poisson_lognormal"`, `"gamma_frailty"`, `"negative_binomial"` (independent
-            rows, as in BaFTA), or `"binomial"` for at most one young in a season.
+            rows, as in BaFTA) or `"generalised_poisson"` (for clutches that vary little). For at most
+            one young in a season, `"binomial"` or `"bernoulli"`, a logistic mixed model.
+        barren: Whether a share of the parents can never breed. The others have a normal effect.
         age_sd: The SD of the error in uncertain ages, for all or by parent. By default the bounds
             are on average 3.09 SDs to either side.
     """
@@ -118,8 +132,19 @@ def season_spec(
             "Use likelihood='poisson_lognormal'.",
         )
     season = float(rows["width"].mode().max())
-    by_age, _ = sum_by_age(_with_exposure(rows), low, season)
-    scales = Scales.of(by_age, low, high).reaching(rows, integration == "midpoint")
+    if barren and likelihood == "gamma_frailty":
+        raise InputError("barren=True goes with a normal parent effect. Choose another likelihood.")
+    timing = timing_of(births, rows)
+    placed, integration = centred(rows, timing), "midpoint" if births == "pulse" else integration
+    early = float((rows["age"] - placed["age"]).max())
+    by_age, _ = sum_by_age(with_exposure(placed), low - early, season)
+    # The binomial's default priors are scaled to the observed rates, and not to their hazards.
+    scaled = (
+        on_curve_scale(by_age, COUNTS[likelihood], season) if likelihood == "bernoulli" else by_age
+    )
+    scales = Scales.of(scaled, low - early, high - early).reaching(
+        placed, integration == "midpoint"
+    )
     nodes = count_nodes(integration, rows["width"], scales.sd_age)
     setup = Setup(
         kind="seasons",
@@ -127,8 +152,14 @@ def season_spec(
         likelihood=likelihood,
         curve=curve,
         # An uncertain age is far less exact than the rule, and each one needs its own nodes.
-        options={"nodes": -(-nodes // 3) if rows["_sd"].any() else nodes, "season": season},
+        options={
+            "nodes": -(-nodes // 3) if rows["_sd"].any() else nodes,
+            "season": season,
+            **timing,
+            **({"barren": True} if barren else {}),
+        },
         scales=asdict(scales),
         notes=(*frame.attrs["notes"], *notes),
     )
-    return with_effects(lay_out(setup), covariates, random_effects, group).with_priors(priors)
+    spec = with_effects(lay_out(setup), covariates, random_effects, group)
+    return with_departure(spec, flexible, scaled).with_priors(priors)

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fertzoo.curves.curve import Curve
-from fertzoo.errors import InputError
+from fertzoo.errors import InputError, check_choice
+from fertzoo.model.families.base import CountFamily
 from fertzoo.model.spec import ModelSpec, Setup
 from fertzoo.model.terms.base import TERMS, Term
 from fertzoo.model.terms.covariates import Covariates
+from fertzoo.model.terms.departure import Departure
 from fertzoo.model.terms.groups import Groups
 from fertzoo.model.terms.random_effect import random_effect
 from fertzoo.tables.formulas import pieces_of
@@ -66,6 +70,49 @@ def _parsed(piece: str, target: str, spec: ModelSpec) -> list[Term] | None:
     return next((terms for terms in attempts if terms is not None), None)
 
 
+def with_departure(spec: ModelSpec, flexible: bool, by_age: pd.DataFrame) -> ModelSpec:
+    """The model with a smooth departure from its curve, if that is asked for."""
+    check_choice("value of flexible:", str(flexible), ["True", "False"])
+    if not flexible:
+        return spec
+    if spec.setup.curve is None:
+        raise InputError("flexible=True bends a curve of age, and this model has none.")
+    return spec.with_terms([Departure.of(spec, by_age)])
+
+
+def on_curve_scale(by_age: pd.DataFrame, family: CountFamily, season: float) -> pd.DataFrame:
+    """The table with the counts that a Poisson rate as high as the family's rate would give."""
+    trials = by_age["n_parents"] / season + 0.5
+    linked = trials * family.linked(np.minimum(by_age["n_offspring"] / trials, 1 - 0.5 / trials))
+    return by_age.assign(n_offspring=linked) if family.most == 1 else by_age
+
+
+def ceiling_of(young: pd.Series, exposure: pd.Series | float) -> float:
+    """A rate that no row reaches."""
+    return float((np.maximum(young + 1, 4) / exposure).max())
+
+
+def timing_of(births: str | None, rows: pd.DataFrame) -> dict[str, str]:
+    """The option that says when births come, if the user gave it."""
+    if births is None:
+        return {}
+    check_choice("value of births:", births, ["flow", "pulse"])
+    if births == "pulse" and np.ptp(rows["width"]) > 0.01 * rows["width"].max():
+        raise InputError(
+            "births='pulse' needs evenly spaced seasons, but the rows differ in width."
+        )
+    return {"births": births}
+
+
+def centred(rows: pd.DataFrame, options: Mapping[str, Any]) -> pd.DataFrame:
+    """For a birth pulse, the rows with their stated age as the middle of their interval."""
+    return (
+        rows.assign(age=rows["age"] - rows["width"] / 2)
+        if options.get("births") == "pulse"
+        else rows
+    )
+
+
 def numbered(table: pd.DataFrame) -> pd.DataFrame:
     """The table with its parents, whose rows must be together, numbered in `_parent`."""
     return table.assign(_parent=pd.factorize(table["parent_id"])[0])
@@ -81,7 +128,8 @@ def curve_sentence(setup: Setup, count: int, what: str) -> str:
     """How a methods section begins."""
     curve, low, high = curve_of(setup), setup.scales["min_age"], setup.scales["max_age"]
     source = f" ({curve.source})" if curve.source else ""
+    pulse = " Births came in pulses at the stated ages." * (setup.options.get("births") == "pulse")
     return (
         f"We fitted the {curve.name} curve{source} to {count} {what}, from age {low:.4g} to "
-        f"{high:.4g}. Counts were {{family}} (Colchero 2025)."
+        f"{high:.4g}. Counts were {{family}} (Colchero 2025).{pulse}"
     )

@@ -58,6 +58,7 @@ class Term(ABC):
 
     random: ClassVar[bool] = False  # whether it is a random effect
     of_parent: ClassVar[bool] = False  # whether it is a `ParentTerm`
+    of_age: ClassVar[bool] = False  # whether it acts inside the mean over ages, through `at_ages`
     rank: ClassVar[int] = 1  # terms are listed in this order
 
     @property
@@ -72,6 +73,10 @@ class Term(ABC):
 
     def parameters(self, outcome: Outcome) -> dict[str, Parameter]:
         """Those that a summary shows."""
+        return {}
+
+    def revised(self, outcome: Outcome) -> dict[str, Parameter]:
+        """Parameters of the family that need another default prior beside this term."""
         return {}
 
     def helpers(self, outcome: Outcome) -> dict[str, Parameter]:
@@ -96,6 +101,10 @@ class Term(ABC):
 
     def value(self, values: Values, data: Data) -> Tensor:
         """The summand, with rows on the last axis. `values` may have a leading axis of draws."""
+        raise NotImplementedError
+
+    def at_ages(self, values: Values, age: Tensor, axes: int, data: Data) -> Tensor:
+        """The summand at exact ages, which have so many axes after any axis of draws."""
         raise NotImplementedError
 
     def summands(self, outcome: Outcome, values: Values, data: Data) -> dict[str, Tensor]:
@@ -129,6 +138,7 @@ class ParentTerm(Term):
     """
 
     random = of_parent = True
+    by_rows: ClassVar[bool] = False  # whether it needs every row, so that there is no fast form
     rank = 3
 
     @abstractmethod
@@ -139,7 +149,7 @@ class ParentTerm(Term):
         """Random summands, as draws by parents."""
         return 0.0
 
-    def quadrature(self, draws: Draws, order: int) -> list[tuple[Array, float]]:
+    def quadrature(self, draws: Draws, order: int) -> list[tuple[Array, Any]]:
         """Summands as columns of draws, and their weights, for a mean over parents."""
         return []
 

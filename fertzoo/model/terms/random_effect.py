@@ -81,7 +81,7 @@ class _Normal(Term):
     def value(self, values: Values, data: Data) -> Tensor:
         return at_rows(values[self.effect], data[self.effect])
 
-    def quadrature(self, draws: Draws, order: int) -> list[tuple[Array, float]]:
+    def quadrature(self, draws: Draws, order: int) -> list[tuple[Array, Any]]:
         """Effects as columns of draws, and their weights, for a mean over new levels."""
         return [(draws[self.sd][:, None] * z, weight) for z, weight in gauss_hermite(order)]
 

@@ -1,0 +1,104 @@
+"""The spline by which a table's log rate may depart from a curve: its knots, prior and constraints."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+from scipy import linalg
+
+from fertzoo._graphs import Array, Tensor, compute
+from fertzoo.curves.curve import Curve
+from fertzoo.curves.tangents import RoughFit
+
+_LEAST_CHANGE = 0.03  # of the log rate for one prior SD, under which a parameter does nothing
+_REVERSION = 4  # a slope fades over about a quarter of the ages, so that the ends do not flare
+
+
+class Spline(NamedTuple):
+    """The fields of a `Departure` term, which describes them."""
+
+    ages: Array
+    offset: Array
+    loadings: Array
+    information: Array
+
+
+def b_splines(position: Tensor, centres: Tensor) -> Tensor:
+    """Cubic B-splines with knots one apart, on a new last axis."""
+    distance = pt.abs(position[..., None] - centres)
+    return (pt.maximum(2 - distance, 0.0) ** 3 - 4 * pt.maximum(1 - distance, 0.0) ** 3) / 6
+
+
+def spline_for(
+    curve: Curve, scales: Mapping[str, float], by_age: pd.DataFrame, usual_sd: float
+) -> Spline:
+    """For a table with `age`, `width`, `n_parents` and `n_offspring`, and departures of about that SD."""
+    by_age = by_age[by_age["age"] < scales["breeding_end"] + scales["sd_age"]]
+    start, width = by_age["age"].to_numpy(), by_age["width"].to_numpy()
+    low, high = scales["min_age"], float(np.max(start + width / 2))
+    ages = (start + np.outer([1 / 6, 1 / 2, 5 / 6], width)).ravel()
+    young = np.tile(by_age["n_offspring"].to_numpy(float), 3) / 3 + 0.1
+    exposure = np.tile(by_age["n_parents"].to_numpy(float), 3) / 3
+    # The more births there are, the finer the detail that they can show.
+    size = int(np.clip(min(9 + young.sum() ** 0.25, len(by_age) + 2), 8, 32))
+    position = np.clip((ages - low) / (high - low), 0, 1) * (size - 3)
+    basis = compute(b_splines, position, np.arange(size) - 1.0)
+    weighted = basis * np.sqrt(young)[:, None]
+    stiffness = _stiffness(by_age, np.linspace(low, high, size - 2))
+
+    rough = RoughFit(curve, scales, ages, exposure, young)
+    _, usual = rough.tangents(np.zeros(rough.size))
+    changes, sizes = rough.tangents(rough.best()[0])
+    matter, offset = usual > _LEAST_CHANGE, np.zeros(size)
+    # Two components are always left, so that no curve is without a departure.
+    most = min(size, len(ages)) - 2
+    constraints = (changes[:, matter].T @ weighted)[:most]
+    information, loadings = _components(weighted, stiffness, constraints)
+    scale = young.sum() / information.sum()
+    if (sizes < 0.5 * usual)[matter].any():
+        # The table pushes the curve against a limit, as a rate that rises to the last age pushes the
+        # gamma curve's scale towards infinity. So the two are fitted together, and what the spline
+        # then does in the curve's stead is kept as its offset.
+        free = _components(weighted, stiffness, young[None] @ basis)[1] * np.sqrt(scale) * usual_sd
+        scores, weights = rough.best(basis @ free)
+        changes, sizes = rough.tangents(scores)
+        constraints = (changes[:, sizes > 2 * _LEAST_CHANGE].T @ weighted)[:most]
+        smoothest = linalg.solve(stiffness, constraints.T)
+        offset = smoothest @ linalg.lstsq(constraints @ smoothest, constraints @ free @ weights)[0]
+        information, loadings = _components(weighted, stiffness, constraints)
+    signs = np.sign(np.cos(np.arange(size)) @ loadings)  # the same on every machine
+    return Spline(
+        np.array([low, high]), offset, loadings * signs * np.sqrt(scale), information * scale
+    )
+
+
+def _stiffness(by_age: pd.DataFrame, knots: Array) -> Array:
+    """The precision of the coefficients: a second-order random walk whose slope reverts to zero."""
+    identity, looseness = np.eye(len(knots) + 2), _looseness(by_age, knots)[:, None]
+    bends = np.diff(identity, 2, axis=0) / looseness
+    slopes = np.diff(identity, axis=0)[1:] / looseness * _REVERSION / len(identity)
+    return np.asarray(bends.T @ bends + slopes.T @ slopes + 1e-9 * identity)
+
+
+def _components(weighted: Array, stiffness: Array, constraints: Array) -> tuple[Array, Array]:
+    """Under constraints: what the births tell of each independent component, and its coefficients."""
+    allowed = linalg.svd(constraints)[2][len(constraints) :].T
+    seen = weighted @ allowed
+    information, vectors = linalg.eigh(seen.T @ seen, allowed.T @ stiffness @ allowed)
+    return np.maximum(information[::-1], 0), (allowed @ vectors)[:, ::-1]
+
+
+def _looseness(by_age: pd.DataFrame, knots: Array) -> Array:
+    """The walk's relative step at each knot. A log rate bends most where the rate is low.
+
+    With even steps, an abrupt start or end would either be missed or make the whole curve wiggle.
+    """
+    young, exposure = by_age["n_offspring"].to_numpy(), by_age["n_parents"].to_numpy()
+    rates = (young + 0.5) / (exposure + 0.5 * exposure.sum() / young.sum())
+    middles, reach = (by_age["age"] + by_age["width"] / 2).to_numpy(), knots[1] - knots[0]
+    near = np.interp(knots + reach * np.array([[-1], [0], [1]]), middles, np.log(rates)).min(axis=0)
+    return np.asarray(np.exp(0.5 * np.clip(np.log(np.average(rates, weights=young)) - near, 0, 8)))

@@ -1,0 +1,47 @@
+"""Counts that may vary less than a Poisson count does, as clutches do, or more."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pytensor.tensor as pt
+
+from fertzoo._graphs import Tensor
+from fertzoo.curves.parameter import around, positive
+from fertzoo.model.families.base import TINY, CountFamily, register
+
+
+@register("generalised_poisson")
+class GeneralisedPoisson(CountFamily):
+    """The restricted generalised Poisson distribution (Famoye 1993), stated by its mean.
+
+    With mean m = rate × exposure its variance is m (1 + a m)², where a = (`spread` - 1)/(`ceiling` ×
+    exposure). So a spread of 1 is Poisson. Under 1 the count cannot reach -1/a, and the `ceiling` keeps
+    that above every count in the table. The mean and variance are exact but for the mass cut off there.
+    """
+
+    parameters = {
+        "spread": positive(
+            "1 is Poisson; less means less variation, more more", lambda p: around(1, 1)
+        )
+    }
+    known = ("exposure", "ceiling")
+    proportional = True
+
+    def _a(self, exposure: Tensor, ceiling: Tensor, spread: Tensor, **_: Any) -> Tensor:
+        return (spread - 1) / (ceiling * exposure)
+
+    def logp(self, y: Tensor, rate: Tensor, **others: Tensor) -> Tensor:
+        mean, a = rate * others["exposure"], self._a(**others)
+        # Past the limit, for the count or for the mean, the density is as good as zero.
+        scaled, room = mean / pt.maximum(1 + a * mean, 1e-9), pt.maximum(1 + a * y, TINY)
+        return (
+            y * pt.log(scaled + TINY) + (y - 1) * pt.log(room) - scaled * room - pt.gammaln(y + 1)
+        )
+
+    def moments(self, rate: Tensor, **others: Tensor) -> tuple[Tensor, Tensor]:
+        mean = rate * others["exposure"]
+        return mean, mean * (1 + self._a(**others) * mean) ** 2
+
+    def describe(self) -> str:
+        return "generalised Poisson, which allows less variation than the Poisson as well as more"

@@ -1,0 +1,101 @@
+"""A share of parents who never breed, beside the normal effect of those who do."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from fertzoo._graphs import Array, Tensor
+from fertzoo.curves.parameter import Parameter
+from fertzoo.curves.prior import Prior
+from fertzoo.model.draws import Draws, Values
+from fertzoo.model.families.base import CountFamily, Family, Modifier
+from fertzoo.model.inputs import sum_at
+from fertzoo.model.outcome import Outcome
+from fertzoo.model.terms.random_effect import ParentEffect
+
+_SHARE = Parameter(
+    "share of parents who can never breed", "unit", lambda p: Prior("Beta", alpha=1.2, beta=5)
+)
+_NEVER = -300.0  # the log of a rate that is as good as zero
+
+
+class SomeBarren(Modifier, CountFamily):
+    """Counts whose `unit` is barren with some probability. Each row carries an equal part of that."""
+
+    def count_term(self, y: Tensor, **arguments: Tensor) -> Tensor:
+        return pt.constant(0.0, dtype="float64")
+
+    def kernel(self, y: Tensor, unit: Tensor, barren_share: Tensor, **others: Tensor) -> Tensor:
+        length = unit.max() + 1
+        fertile, young, rows = (
+            sum_at(unit, x, length) for x in (self.base.logp(y, **others), y, pt.ones_like(y))
+        )
+        none = pt.log(barren_share + (1 - barren_share) * pt.exp(pt.minimum(fertile, 0.0)))
+        each = pt.switch(young > 0, pt.log1p(-barren_share) + fertile, none)
+        return (each / pt.maximum(rows, 1.0))[unit]
+
+    def moments(self, barren_share: Tensor, **others: Tensor) -> tuple[Tensor, Tensor]:
+        mean, variance = self.base.moments(**others)
+        return (1 - barren_share) * mean, (1 - barren_share) * (variance + barren_share * mean**2)
+
+    def draw(
+        self, rng: np.random.Generator, unit: Array, barren_share: Array, **others: Array
+    ) -> Array:
+        fertile = rng.uniform(size=unit.shape) >= barren_share
+        return self.base.draw(rng, **others) * np.take_along_axis(fertile, unit, axis=-1)
+
+    def describe(self) -> str:
+        return f"{self.base.describe()}, or all zero for a barren parent"
+
+
+class BarrenOrNormal(ParentEffect):
+    """With probability `barren_share` a parent's rate is zero; otherwise her effect is normal.
+
+    Whether she is barren is summed out, so only parents without young bear on the share.
+    """
+
+    by_rows = True
+
+    def parameters(self, outcome: Outcome) -> dict[str, Parameter]:
+        return {**super().parameters(outcome), "barren_share": _SHARE}
+
+    def describe(self, outcome: Outcome) -> str:
+        return f"A share of the parents could never breed. {super().describe(outcome)}"
+
+    def for_new_parents(self, draws: Draws, rng: np.random.Generator, size: Any) -> Array:
+        barren = rng.uniform(size=size) < draws["barren_share"][:, None]
+        return np.where(barren, _NEVER, super().for_new_parents(draws, rng, size))
+
+    def quadrature(self, draws: Draws, order: int) -> list[tuple[Array, Any]]:
+        share = draws["barren_share"][:, None]
+        fertile = [(u, (1 - share) * weight) for u, weight in super().quadrature(draws, order)]
+        return [*fertile, (np.full(share.shape, _NEVER), share)]
+
+    def factor_moments(self, draws: Draws) -> tuple[Array, Array]:
+        (mean, spread), fertile = super().factor_moments(draws), 1 - draws["barren_share"][:, None]
+        return fertile * mean, (1 + spread) / fertile - 1
+
+    def median_factor(self, draws: Draws) -> Array:
+        from scipy.special import ndtri
+
+        share = np.minimum(draws["barren_share"], 0.5)[:, None]
+        return np.asarray(np.exp(draws[self.sd][:, None] * ndtri((0.5 - share) / (1 - share))))
+
+    def fertile(self, draws: Draws, young: Array, log_none: Array) -> Array:
+        """The probability that each parent can breed, given that of no young if she can."""
+        share = draws["barren_share"][:, None]
+        return np.where(young > 0, 1.0, 1 - share / (share + (1 - share) * np.exp(log_none)))
+
+    def in_likelihood(
+        self, family: Family, arguments: Values, values: Values, unit: Tensor
+    ) -> tuple[Family, dict[str, Tensor]]:
+        family, own = super().in_likelihood(family, arguments, values, unit)
+        return SomeBarren(family), {**own, "unit": unit, "barren_share": values["barren_share"]}
+
+    def integrate(self, draws: Draws, likelihood: Any, shape: Any) -> Array:
+        share = draws["barren_share"][:, None]
+        fertile = np.log1p(-share) + super().integrate(draws, likelihood, shape)
+        return np.where(likelihood.young > 0, fertile, np.logaddexp(np.log(share), fertile))

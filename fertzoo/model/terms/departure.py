@@ -1,0 +1,132 @@
+"""A smooth departure from the curve, which lets any curve follow any shape."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+from fertzoo._graphs import Array, Tensor
+from fertzoo.curves.defaults import Resolver
+from fertzoo.curves.departures import b_splines, spline_for
+from fertzoo.curves.parameter import Parameter, around
+from fertzoo.curves.prior import Prior
+from fertzoo.curves.walks import combine
+from fertzoo.model.draws import Draws, Values
+from fertzoo.model.families.negative_binomial import DISPERSION
+from fertzoo.model.inputs import Data, Inputs
+from fertzoo.model.outcome import Outcome
+from fertzoo.model.spec import Latent, ModelSpec
+from fertzoo.model.terms.base import NewRows, Scenario, Term, register
+from fertzoo.model.terms.normal import partly_centred
+
+_SD_SCALE = 0.25
+_SD = Parameter(
+    "typical departure from the curve, on the log scale",
+    "positive",
+    lambda p: Prior("HalfNormal", sigma=_SD_SCALE),
+    can_be_zero=True,
+)
+# Beside a departure, variation far beyond that of litters is better explained by the departure.
+_DISPERSION = replace(DISPERSION, default=lambda p: around(5 * p.table.peak_rate, 1.7))
+_DIM = "departure_component"
+
+
+@register("departure", "ages", "offset", "loadings", "information")
+@dataclass(frozen=True, eq=False)
+class Departure(Term):
+    """A cubic spline in age, added to the log rate, under a second-order random walk.
+
+    The spline is constrained to be orthogonal, weighted by births, to every change that the curve's
+    own parameters can make. So those stay the parameters of the closest plain curve, and do not trade
+    off against it. What is left is sampled in components that are independent under both the prior
+    and the likelihood. `departure_sd` is their root mean square over the births, and may shrink to 0.
+
+    Attributes:
+        ages: The first and last knot. Beyond them the departure is constant.
+        offset: The spline's coefficients where every component is zero. They are zero too, unless
+            the curve cannot reach the table's trend by itself.
+        loadings: The spline's coefficients for one prior SD of each component.
+        information: What the births tell about each component, as a precision.
+    """
+
+    ages: Sequence[float]
+    offset: Sequence[float]
+    loadings: Sequence[Sequence[float]]
+    information: Sequence[float]
+
+    random = of_age = True
+    rank = 2
+
+    @classmethod
+    def of(cls, spec: ModelSpec, by_age: pd.DataFrame) -> Departure:
+        """For a model's curve, and its `n_offspring` and `n_parents` in intervals of `age` and `width`."""
+        assert spec.setup.curve is not None
+        spline = spline_for(spec.setup.curve, spec.scales, by_age, _SD_SCALE)
+        return cls(spec.main.target, *(x.tolist() for x in spline))
+
+    @property
+    def label(self) -> str:
+        return "departure(age)"
+
+    def parameters(self, outcome: Outcome) -> dict[str, Parameter]:
+        return {"departure_sd": _SD}
+
+    def revised(self, outcome: Outcome) -> dict[str, Parameter]:
+        soaks_up_misfit = "dispersion" in outcome.family.parameters and outcome.dim == "row"
+        return {"dispersion": _DISPERSION} if soaks_up_misfit and not outcome.repeats else {}
+
+    def latent(self, outcome: Outcome) -> Latent:
+        own = "departure_raw", "departure"
+        return Latent(own, raw=(own,), dims=(_DIM,))
+
+    def add_variables(self, outcome: Outcome, p: Resolver, inputs: Inputs) -> dict[str, Tensor]:
+        pm.modelcontext(None).add_coord(_DIM, np.arange(len(self.information)))
+        information = inputs("departure.information", self.information)
+        components = partly_centred("departure_raw", p["departure_sd"], information, _DIM)
+        return {"departure": pm.Deterministic("departure", components, dims=_DIM)}
+
+    def at_ages(self, values: Values, age: Tensor, axes: int, data: Data) -> Tensor:
+        size, components = len(self.loadings), values["departure"]
+        low, high = map(data.constant, ["departure.low", "departure.high"], self.ages)
+        centres = data.constant("departure.centres", np.arange(size) - 1.0)
+        basis = b_splines(
+            pt.clip((age - low) / (high - low), 0.0, 1.0) * (centres[-1] - 1), centres
+        )
+        loadings = data.constant("departure.loadings", self.loadings)
+        coefficients = combine(loadings, components[..., None, :])
+        coefficients += data.constant("departure.offset", self.offset)
+        if components.ndim == 1:
+            return combine(basis, coefficients)
+        if age.ndim == axes or age.broadcastable[0]:  # the ages are the same in every draw
+            return pt.tensordot(
+                coefficients, basis if age.ndim == axes else basis[0], [[1], [axes]]
+            )
+        return combine(basis, pt.expand_dims(coefficients, tuple(range(1, age.ndim))))
+
+    def columns(self, rows: pd.DataFrame) -> dict[str, Array]:
+        """On the odds of calving it acts in the middle of each year; elsewhere inside the curve."""
+        return (
+            {"departure_age": rows["age"].to_numpy(float) + 0.5} if self.target == "logit" else {}
+        )
+
+    def value(self, values: Values, data: Data) -> Tensor:
+        return self.at_ages(values, data["departure_age"], 1, data)
+
+    def in_scenario(
+        self, spec: ModelSpec, outcome: Outcome, draws: Draws, scenario: Scenario
+    ) -> NewRows | None:
+        if outcome.schedule:
+            return NewRows({})
+        age = scenario.covariates.get("age")
+        return None if age is None else NewRows(self.columns(pd.DataFrame({"age": [age]})))
+
+    def describe(self, outcome: Outcome) -> str:
+        return (
+            f"The curve was multiplied by a smooth departure, the exponential of {len(self.loadings)} "
+            "cubic B-splines in age under a second-order random walk that can shrink to none."
+        )

@@ -1,0 +1,83 @@
+"""Is the default right, and does a wrong curve warn, on data from none of our models?
+
+`misspecification.py [RUNS [TABLE]]` fits each simulated table twice: with defaults, and as a plain gamma
+curve. TABLE is `by_age` or `seasons`. Each finished fit is kept in output/, so an interrupted study goes
+on, and a longer one adds to it. Delete that file after a change to the models.
+"""
+
+import itertools
+import json
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+from common import OUTPUT, on_every_core, save_table
+from worlds import AGES, SIZES, WORLDS
+
+import fertzoo as fz
+
+KEPT = OUTPUT / "misspecification.jsonl"
+KEY = ["run", "table", "world", "size"]
+NEGLIGIBLE = 0.002  # a band within this share of the peak rate holds it: no band can reach zero
+
+
+def measures(fit, world):
+    rates, tfr, mean_age = world.truth
+    band, traits = fit.rates(AGES + 0.5), fit.traits()
+    fitted = fit.data["age"].min() <= AGES
+    slack = NEGLIGIBLE * rates.max() * (rates < NEGLIGIBLE * rates.max())
+    inside = (band["lower"] - slack <= rates) & (rates <= band["upper"] + slack)
+    return {
+        "ages": inside[fitted].mean(),
+        "tfr": bool(traits.loc["tfr", "lower"] <= tfr <= traits.loc["tfr", "upper"]),
+        "mean_age": bool(
+            traits.loc["mean_age", "lower"] <= mean_age <= traits.loc["mean_age", "upper"]
+        ),
+        "width": (band["upper"] - band["lower"])[fitted].mean(),
+        "warned": not fit.checks()["passed"].all(),
+        "failed": list(fit.checks().query("passed == False").index),
+        "converged": fit.converged,
+    }
+
+
+def one_run(key):
+    run, kind, name, size = key
+    rng = np.random.default_rng([run, list(WORLDS).index(name), SIZES[size]])
+    table = getattr(WORLDS[name], kind)(SIZES[size], rng)
+    rows = []
+    for model, curve in {"default": None, "gamma": "gamma"}.items():
+        start = time.perf_counter()
+        fit = fz.fit(table, curve, random_seed=run, cores=1)
+        found = {"seconds": time.perf_counter() - start, **measures(fit, WORLDS[name])}
+        rows.append(json.dumps({**dict(zip(KEY, key, strict=True)), "model": model, **found}))
+    with KEPT.open("a") as file:
+        file.write("\n".join(rows) + "\n")
+
+
+def kept():
+    return pd.read_json(KEPT, lines=True) if KEPT.exists() else pd.DataFrame(columns=KEY)
+
+
+def summary(results):
+    by = ["table", "world", "size", "model"]
+    columns = ["ages", "tfr", "mean_age", "width", "warned", "converged", "seconds"]
+    table = results.groupby(by, sort=False)[columns].mean().unstack()
+    shown = {name: table[name, "default"] for name in columns}
+    shown["width"] = shown["width"] / table["width", "gamma"]
+    shown |= {f"gamma_{name}": table[name, "gamma"] for name in ["ages", "warned"]}
+    return pd.DataFrame(shown).assign(runs=results.groupby(by[:3])["run"].nunique())
+
+
+if __name__ == "__main__":
+    runs = int(sys.argv[1]) if sys.argv[1:] else 100
+    OUTPUT.mkdir(exist_ok=True)
+    done = set(kept()[KEY].itertuples(index=False, name=None))
+    every = itertools.product(range(runs), sys.argv[2:] or ["by_age", "seasons"], WORLDS, SIZES)
+    # No nation lists its seasons, and a world of individuals has no other way to be counted.
+    wanted = [
+        x for x in every if x[3] != "national" or (x[1] == "by_age" and not WORLDS[x[2]].barren)
+    ]
+    on_every_core(one_run, [key for key in wanted if key not in done])
+    print(table := summary(kept()).sort_index())
+    save_table(table, "misspecification")

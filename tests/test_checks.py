@@ -1,0 +1,120 @@
+"""Each check fails on the fault that it is for. Other tests' right models would raise if one failed."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from test_default import case
+
+import fertzoo as fz
+from fertzoo.results.timing import kaplan_meier, still_open
+
+
+def failing(table, curve=None, **options):
+    with pytest.warns(fz.MisfitWarning) as caught:
+        fit = fz.fit(table, curve, random_seed=1, **options)
+    failed = fit.checks().query("passed == False")["message"]
+    assert len(caught.list) >= len(failed)
+    return fit, failed
+
+
+@pytest.fixture(scope="module")
+def misfit():
+    return failing(case("late_collapse"), "gamma")
+
+
+def test_a_right_model_passes(fit):
+    checks = fit.checks()
+    assert list(checks) == ["passed", "message"] and checks["passed"].all()
+    assert {"age_pattern", "tfr", "mean_age", "variation"} == {*checks.index}
+
+
+def test_a_wrong_curve_is_named_with_the_numbers_and_the_remedy(misfit):
+    _, failed = misfit
+    assert "flexible=True" in failed["age_pattern"]
+    assert "observed rates 9.92" in failed["mean_age"]
+
+
+def test_a_misfit_is_marked_everywhere(misfit, tmp_path):
+    fit, _ = misfit
+    fit.save(tmp_path / "fit.nc")
+    fit.report(tmp_path / "report.html")
+    history = fit.life_history(
+        pd.DataFrame({"age": [0, 30, 31], "lx": [1, 0.9, 0]}), daughters=0.06
+    )
+    shown = [
+        fit,
+        fit.summary(),
+        fit.rates(),
+        fit.traits(),
+        history,
+        fz.load(tmp_path / "fit.nc").traits(),
+    ]
+    shown += [
+        fit.plot().axes[0].get_title("left"),
+        (tmp_path / "report.html").read_text(encoding="utf-8"),
+    ]
+    assert all("MISFIT" in str(x) for x in shown)
+    assert fit.converged and fit.traits().attrs["misfit"]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "check", "message"),
+    [
+        ("clutches", dict(likelihood="poisson_lognormal"), "variation", "generalised_poisson"),
+        ("some_barren", dict(barren=False), "barren_parents", "barren=True"),
+        (
+            "big_counts_none_barren",
+            dict(likelihood="gamma_frailty"),
+            "parents_timing",
+            r"\(1\|parent_id\)",
+        ),
+        ("regular_intervals", dict(waiting="exponential"), "waiting_times", "Kaplan-Meier"),
+    ],
+)
+def test_a_wrong_likelihood_is_named(name, options, check, message):
+    assert failing(case(name), **options)[1][[check]].str.contains(message).item()
+
+
+def test_breeding_that_stops_is_noticed_in_birth_events():
+    _, failed = failing(fz.tables.from_studbook(case("events_flat")).events)
+    assert {"tfr", "intervals_by_age"} <= {*failed.index}
+
+
+def test_a_covariate_of_a_few_unequal_years_needs_a_year_effect():
+    rng, rows = np.random.default_rng(1), []
+    for year in range(2000, 2012):
+        curve = dict(peak_rate=np.exp(rng.normal(0, 0.4)), peak_age=6, curvature=0.05)
+        table = fz.simulate.aggregate("quadratic", curve, range(2, 12), 20, random_seed=rng)
+        rows.append(table.assign(year=year, rain=rng.normal()))
+    table, options = (
+        pd.concat(rows, ignore_index=True),
+        dict(covariates="rain", likelihood="poisson"),
+    )
+    assert (
+        "random_effects=['year']" in failing(table, "quadratic", **options)[1]["shared_covariates"]
+    )
+    mended = fz.fit(table, "quadratic", random_effects="year", random_seed=1, **options)
+    assert mended.checks()["passed"].all()
+
+
+def test_the_quick_kaplan_meier_is_scipys():
+    rng = np.random.default_rng(1)
+    lengths, ended, times = (
+        rng.integers(1, 20, 60),
+        rng.uniform(size=60) < 0.7,
+        np.arange(0, 22, 0.5),
+    )
+    np.testing.assert_allclose(
+        still_open(lengths, ended, times), kaplan_meier(lengths, ended).evaluate(times)
+    )
+
+
+@pytest.mark.parametrize("name", ["intervals_simulated", "short_open_intervals"])
+def test_arviz_can_cross_validate_intervals_that_were_open_within_gestation(name):
+    import arviz as az
+
+    table = fz.datasets.load(name) if name in fz.datasets.names() else case(name)
+    fit = fz.fit(table, random_seed=1)
+    theirs = az.loo(fit.idata)
+    total = theirs.elpd if hasattr(theirs, "elpd") else theirs.elpd_loo
+    assert total == pytest.approx(fz.compare(fit, refit=False)["elpd_loo"].item(), abs=0.05)
