@@ -13,7 +13,7 @@ from common import colchero_population, on_every_core, save_table
 import fertzoo as fz
 
 TRUTH = dict(total=4, shape=2, scale=1 / 0.15, first_birth_rate=2, interval_rate=2, interval_sd=0.2)
-KNOWN = dict(min_age=4, gestation=1)
+KNOWN = dict(waiting="exponential", min_age=4, gestation=1)
 PUBLISHED = {"dic_bafta": 92.8, "predictive_loss": 89.2}  # % in favour of gamma, of 1,000 samples
 
 

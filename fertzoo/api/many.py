@@ -191,7 +191,7 @@ def _candidates(
         return
     chosen, notes = suited_options(plain, frame, options)
     options = {**options, **chosen}
-    if not named and "flexible" not in options and plain.main.schedule:
+    if curves is None and "flexible" not in options and plain.main.schedule:
         spec = spec_for(frame, "gamma", flexible=True, **options)
         yield spec.name, noting(spec, notes)
     for curve in curves if named else map(zoo.get, zoo.names()):

@@ -23,7 +23,7 @@ _NEGLIGIBLE = 4
 _NOTABLE = 8  # a gap of this size is evidence, even if a few units make its standard error large
 _GRADES = {
     "indistinguishable": "The data cannot tell it from {}: the gap is small.",
-    "probably worse": "It is probably better than {}: the gap is under twice its standard error.",
+    "probably worse": "It is probably better than {}: the gap is under three standard errors.",
     "clearly worse": "It is clearly better than {}.",
 }
 
@@ -108,7 +108,7 @@ def grades_of(ranking: pd.DataFrame) -> dict[Hashable, str]:
     def grade(gap: float, error: float) -> str:
         if gap < _NEGLIGIBLE or gap < min(error, _NOTABLE):
             return "indistinguishable"
-        return "probably worse" if gap < 2 * error else "clearly worse"
+        return "probably worse" if gap < 3 * error else "clearly worse"
 
     rivals = ranking[ranking["converged"]][1:]
     return {name: grade(row["elpd_diff"], row["dse"]) for name, row in rivals.iterrows()}

@@ -60,7 +60,9 @@ def variation(evidence: Evidence) -> Verdict | None:
     less = "bernoulli" if binary else "generalised_poisson"
     more = "likelihood='negative_binomial'" + ", random_effects=['parent_id']" * bool(parents)
     remedy = f"Try {more}." if ratio > 1 else f"Try likelihood={less!r}."
-    if evidence.spec.setup.likelihood == (less if ratio < 1 else "negative_binomial"):
+    if parents and ratio < 1 and outcome.parent_effect is None and outcome.family.parameters:
+        remedy = "Its dispersion may stand for differences between parents: add random_effects=['parent_id']."
+    elif evidence.spec.setup.likelihood == (less if ratio < 1 else "negative_binomial"):
         remedy = "No other likelihood here would do better; check the largest counts."
     effect = "too narrow." if ratio > 1 else "too wide, and differences between parents hidden."
     return Verdict(
