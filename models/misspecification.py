@@ -1,7 +1,7 @@
 """Is the default right, and does a wrong curve warn, on data from none of our models?
 
-`misspecification.py [RUNS [TABLE]]` fits each simulated table twice: with defaults, and as a plain gamma
-curve. TABLE is `by_age` or `seasons`. Each finished fit is kept in output/, so an interrupted study goes
+`misspecification.py [RUNS [PART ...]]` fits each simulated table twice: with defaults, and as a plain gamma
+curve. A PART is a size, `by_age` or `seasons`. Each finished fit is kept in output/, so an interrupted study goes
 on, and a longer one adds to it. Delete that file after a change to the models.
 """
 
@@ -18,6 +18,7 @@ from worlds import AGES, SIZES, WORLDS
 import fertzoo as fz
 
 KEPT = OUTPUT / "misspecification.jsonl"
+TABLES = ["by_age", "seasons"]
 KEY = ["run", "table", "world", "size"]
 NEGLIGIBLE = 0.002  # a band within this share of the peak rate holds it: no band can reach zero
 
@@ -73,7 +74,8 @@ if __name__ == "__main__":
     runs = int(sys.argv[1]) if sys.argv[1:] else 100
     OUTPUT.mkdir(exist_ok=True)
     done = set(kept()[KEY].itertuples(index=False, name=None))
-    every = itertools.product(range(runs), sys.argv[2:] or ["by_age", "seasons"], WORLDS, SIZES)
+    tables, sizes = ([x for x in parts if x in sys.argv] or parts for parts in (TABLES, SIZES))
+    every = itertools.product(range(runs), tables, WORLDS, sizes)
     # No nation lists its seasons, and a world of individuals has no other way to be counted.
     wanted = [
         x for x in every if x[3] != "national" or (x[1] == "by_age" and not WORLDS[x[2]].barren)

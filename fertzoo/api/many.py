@@ -119,7 +119,7 @@ def fit_many(
 
 def _fit_and_check(spec: ModelSpec, request: Request, seed: int) -> Results:
     results = fit_spec(spec, request, seed, Progress())
-    results.checks()  # here, where the work is shared out
+    results._verdicts()  # here, where the work is shared out
     return results
 
 

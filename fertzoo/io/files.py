@@ -78,7 +78,7 @@ def _groups(fit: Results) -> dict[str, xr.Dataset]:
         "settings": dict(fit.settings),
         "fixed": dict(fit.fixed),
         "priors": saved.priors,
-        "checks": fit.checks().T.to_dict("list"),
+        "checks": fit._verdicts(),
         "edited": saved.edited,
         "versions": saved.versions,
         "curve_check": saved.curve_check,

@@ -24,7 +24,7 @@ from fertzoo.model.build import build_model
 from fertzoo.model.spec import ModelSpec
 from fertzoo.model.terms.base import Scenario
 from fertzoo.results import calving, cautions
-from fertzoo.results.checks import as_table, run_checks
+from fertzoo.results.checks import run_checks
 from fertzoo.results.credible import interval_table, labelled
 from fertzoo.results.export import data_groups, predictive_groups
 from fertzoo.results.observed import by_age
@@ -91,17 +91,21 @@ class Posterior:
 
         `passed` says whether it did, and `message` gives the numbers and, if it failed, the remedy.
         """
+        table = pd.DataFrame.from_dict(
+            self._verdicts(), orient="index", columns=["passed", "message"]
+        )
+        return table.astype({"passed": bool}).rename_axis("check")
+
+    def _verdicts(self) -> dict[str, list[Any]]:
         if not self._checked and not self._lacks_curve:
-            found = run_checks(self._spec, self._draws, self.settings["random_seed"])
-            self._checked.update(found.T.to_dict("list"))
-        return as_table(self._checked)
+            self._checked.update(run_checks(self._spec, self._draws, self.settings["random_seed"]))
+        return self._checked
 
     @property
     def _misfits(self) -> list[str]:
         """The messages of the checks that failed. Draws that did not converge are not judged."""
-        return (
-            list((checks := self.checks())["message"][~checks["passed"]]) if self.converged else []
-        )
+        verdicts = self._verdicts().values() if self.converged else []
+        return [message for passed, message in verdicts if not passed]
 
     @cached_property
     def _mark(self) -> str:

@@ -88,6 +88,13 @@ def events_by_age(events: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"parent_id": labels[who], "age": starts[when], "width": width, **own})
 
 
+def summed(rate: np.ndarray, ages: np.ndarray, width: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The TFR and the mean age, and their slopes in each rate for a Taylor linearisation."""
+    tfr = rate @ width
+    mean_age = (rate * width) @ ages / tfr
+    return np.array([tfr, mean_age]), np.column_stack([width, width * (ages - mean_age) / tfr])
+
+
 def estimates(rows: pd.DataFrame, by_parent: bool, at: float = 0.5) -> pd.DataFrame:
     """What `direct` gives, from rows with `age`, `width`, `n_parents` and `n_offspring`."""
     if by_parent:
@@ -97,11 +104,7 @@ def estimates(rows: pd.DataFrame, by_parent: bool, at: float = 0.5) -> pd.DataFr
         cells, place = grouped[["n_parents", "n_offspring"]].sum(), grouped.ngroup().to_numpy()
     exposure = cells["n_parents"].where(cells["n_parents"] > 0, np.inf).to_numpy()
     width, rate = cells["width"].to_numpy(), cells["n_offspring"].to_numpy() / exposure
-    ages = cells["age"].to_numpy() + at * width
-    tfr = rate @ width
-    mean_age = (rate * width) @ ages / tfr
-    # Each estimate is linearised in the rates (Taylor), and these are its slopes.
-    slopes = np.column_stack([width, width * (ages - mean_age) / tfr])
+    traits, slopes = summed(rate, cells["age"].to_numpy() + at * width, width)
     if by_parent:
         parent = pd.factorize(rows["parent_id"])[0]
         young, share = (
@@ -120,5 +123,5 @@ def estimates(rows: pd.DataFrame, by_parent: bool, at: float = 0.5) -> pd.DataFr
     else:
         variance = np.r_[rate / exposure @ slopes**2, rate / exposure]
     index = pd.Index(["tfr", "mean_age", *cells["age"]])
-    found = pd.DataFrame({"estimate": np.r_[tfr, mean_age, rate], "se": np.sqrt(variance)}, index)
+    found = pd.DataFrame({"estimate": np.r_[traits, rate], "se": np.sqrt(variance)}, index)
     return found[np.r_[True, True, np.isfinite(exposure)]]

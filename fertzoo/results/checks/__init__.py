@@ -5,7 +5,7 @@ A check fails only if the discrepancy is both too large for chance and large eno
 
 from __future__ import annotations
 
-import pandas as pd
+from typing import Any
 
 from fertzoo.model.draws import Draws
 from fertzoo.model.spec import ModelSpec
@@ -25,14 +25,8 @@ _CHECKS = {
 }
 
 
-def run_checks(spec: ModelSpec, draws: Draws, seed: int) -> pd.DataFrame:
-    """A row for each check that applies, with `passed` and `message`."""
+def run_checks(spec: ModelSpec, draws: Draws, seed: int) -> dict[str, list[Any]]:
+    """For each check that applies, whether it passed, and its message."""
     evidence = Evidence(spec, draws, seed)
     found = {name: verdict for name, check in _CHECKS.items() if (verdict := check(evidence))}
-    return as_table({name: [bool(x.passed), x.message] for name, x in found.items()})
-
-
-def as_table(verdicts: dict[str, list[object]]) -> pd.DataFrame:
-    """The same from each check's two values."""
-    table = pd.DataFrame.from_dict(verdicts, orient="index", columns=["passed", "message"])
-    return table.astype({"passed": bool}).rename_axis("check")
+    return {name: [bool(x.passed), x.message] for name, x in found.items()}

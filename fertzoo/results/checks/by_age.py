@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 from scipy import fft, special
 
 from fertzoo._graphs import Array
@@ -11,36 +10,10 @@ from fertzoo.model.draws import at_most
 from fertzoo.model.terms.base import Scenario
 from fertzoo.results.checks.evidence import P_VALUE, Evidence, Verdict
 from fertzoo.results.rates import Fertility, counts_litters
-from fertzoo.tables.direct import estimates
 
 _FLEXIBLE = "Use flexible=True, or name no curve, to follow the data's own shape."
 _MOST_NOISE = 6  # times the Poisson variance; litters give no more, so the rest is misfit
 _PRIOR_DF = 4  # the weight of the Poisson variance beside that of the residuals' own noise
-
-
-def _residuals(evidence: Evidence) -> pd.DataFrame | None:
-    """Observed and expected counts by age, with ages merged until each expects a few young."""
-    if (outcome := evidence.counts) is None:
-        return None
-    if outcome.schedule:
-        cells, place = outcome.schedule.binned(outcome.rows)
-        ages = (cells["age"] + cells["width"] / 2).to_numpy()
-    else:
-        place, ages = pd.factorize(outcome.data["yspb"], sort=True)
-    mean, variance = evidence.fitted
-    if evidence.spec.cv_unit == "row" and outcome.family.parameters:
-        variance = mean  # here a dispersion would take up the very misfit that is looked for
-    sums = {"seen": outcome.data["y"], "mean": mean, "variance": variance}
-    table = pd.DataFrame({name: np.bincount(place, x) for name, x in sums.items()})
-    group, filled = np.zeros(len(table), int), 0.0
-    for i, size in enumerate(table[["seen", "mean"]].max(axis=1)[:-1]):
-        filled += size
-        group[i + 1], filled = (group[i] + 1, 0.0) if filled >= 4 else (group[i], filled)
-    group = np.minimum(group, max(group[-1] - (filled + table["mean"].iloc[-1] < 2), 0))
-    merged = table.groupby(group).sum().clip(lower=1e-9)
-    deviance = 2 * special.kl_div(merged["seen"], merged["mean"]) * merged["mean"]
-    score = np.sign(merged["seen"] - merged["mean"]) * np.sqrt(deviance / merged["variance"])
-    return merged.assign(score=score, age=pd.Series(ages).groupby(group).mean())
 
 
 def _noise(scores: Array) -> tuple[int, float]:
@@ -56,10 +29,10 @@ def age_pattern(evidence: Evidence) -> Verdict | None:
     Where the likelihood states their variance, that is a chi-squared test. Where a table of births by
     age must also give it, their smooth part is held against their rough part.
     """
-    spec, table = evidence.spec, _residuals(evidence)
-    if table is None or len(table) < 5:
+    spec, table = evidence.spec, evidence.by_age
+    if table is None or len(table.scores) < 5:
         return None
-    outcome, scores = spec.main, table["score"].to_numpy()
+    outcome, scores = spec.main, table.scores
     names = outcome.curve.parameters if outcome.schedule else ["intercept", "b1", "b2"]
     free = sum(x[0].size for name in names if len(x := evidence.draws[name]) > 1)
     smooth, noise = _noise(scores)
@@ -71,15 +44,15 @@ def age_pattern(evidence: Evidence) -> Verdict | None:
     else:
         whole = special.chdtrc(max(len(scores) - free, 2), scores @ scores)
         p, level = min(special.chdtrc(df, power), whole), P_VALUE
-    worst = table.iloc[np.abs(scores).argmax()]
-    misplaced = (table["seen"] - table["mean"]).abs().sum() / table["seen"].sum()
+    worst = np.abs(scores).argmax()
+    misplaced = np.abs(table.seen - table.mean).sum() / table.seen.sum()
     where = "age" if outcome.schedule else "year since the last birth"
     remedy = _FLEXIBLE if outcome.schedule else "Add a term such as I(yspb**3) to covariates=."
     return Verdict(
         p >= level or misplaced < 0.01,
         f"By {where}, the fitted counts miss the observed ones by {misplaced:.1%} (p = {p:.2g} for "
-        f"chance alone). The worst is near {worst['age']:.3g}, with {round(worst['seen'], 1):.10g} against a "
-        f"fitted {worst['mean']:.1f}.",
+        f"chance alone). The worst is near {table.ages[worst]:.3g}, with {round(table.seen[worst], 1):.10g} against a "
+        f"fitted {table.mean[worst]:.1f}.",
         "Try likelihood='negative_binomial', and check the table at that age."
         if evidence.is_flexible and outcome.schedule
         else remedy,
@@ -91,7 +64,7 @@ def _against_direct(evidence: Evidence, trait: str, words: str) -> Verdict | Non
     spec, direct = evidence.spec, evidence.direct
     if direct is None:
         return None
-    estimate, se = direct.loc[trait]
+    estimate, se = direct[trait]
     if counts_litters(spec):
         if not spec.find("first_age") or not all(term.of_age for term in spec.added):
             return None  # the early rates are unknown, or the traits are for no parent in the table
@@ -101,12 +74,9 @@ def _against_direct(evidence: Evidence, trait: str, words: str) -> Verdict | Non
             "seasons or as births by age (--use seasons for a studbook), or lower max_age."
         )
     else:
-        rows = spec.main.rows.assign(n_offspring=evidence.expected)
-        rows = rows[rows["age"] < spec.age_range[1]]
-        cells = spec.main.schedule.binned(rows)[0]  # type: ignore[union-attr]
-        fitted, poisson_se = estimates(cells, by_parent=False).loc[trait]
-        if spec.cv_unit == "row" and (table := _residuals(evidence)) is not None:
-            se *= np.sqrt(np.clip(_noise(table["score"].to_numpy())[1], 1, _MOST_NOISE))
+        fitted, poisson_se = evidence.direct_of_expected[trait]
+        if spec.cv_unit == "row" and (table := evidence.by_age) is not None:
+            se *= np.sqrt(np.clip(_noise(table.scores)[1], 1, _MOST_NOISE))
         se = max(se, poisson_se)
         remedy = _FLEXIBLE
         if evidence.is_flexible:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from fertzoo._graphs import Array, compute
 from fertzoo.errors import InputError
@@ -17,8 +18,9 @@ from fertzoo.model.prediction import moments, scaled
 from fertzoo.model.spec import ModelSpec
 from fertzoo.results import replicates
 from fertzoo.results.scenarios import NewParents
-from fertzoo.tables.direct import estimates, events_by_age
+from fertzoo.tables.direct import estimates, events_by_age, summed
 
+Traits = dict[str, tuple[float, ...]]
 P_VALUE = 0.005  # up to nine checks must together seldom fail a right model
 Z_SCORE = 3.0
 _MOST_ROWS = 20_000  # of a larger table, every so many parents are replicated
@@ -35,6 +37,15 @@ class Verdict(NamedTuple):
     def message(self) -> str:
         """The numbers, and the remedy if one is needed."""
         return self.finding if self.passed else f"{self.finding} {self.remedy}"
+
+
+class Residuals(NamedTuple):
+    """Observed and fitted counts by age, and their standardised deviance residuals."""
+
+    ages: Array
+    seen: Array
+    mean: Array
+    scores: Array
 
 
 @dataclass(frozen=True)
@@ -84,6 +95,8 @@ class Evidence:
     def expected(self) -> Array:
         """The mean of each of those rows for a new parent."""
         outcome = self.spec.main
+        if not outcome.parent_terms:
+            return self.fitted[0]
         keys = [*outcome.predictor_columns(outcome.shared_terms), *outcome.known_columns]
         first, number = outcome.data.alike(keys)
         new = NewParents(outcome, self.few_draws(len(first)), outcome.data.take(first))
@@ -99,8 +112,61 @@ class Evidence:
         return rows, np.vstack([data["y"][rows], new])
 
     @cached_property
-    def direct(self) -> pd.DataFrame | None:
-        return direct_estimates(self.spec)
+    def bins(self) -> tuple[pd.DataFrame, Array]:
+        """The counts' intervals of age, and the interval of each row."""
+        assert self.spec.main.schedule is not None
+        return self.spec.main.schedule.binned(self.spec.main.rows)
+
+    @cached_property
+    def by_age(self) -> Residuals | None:
+        """By age, or for calving by year since a birth, merged until each has a few young."""
+        if (outcome := self.counts) is None:
+            return None
+        if outcome.schedule:
+            cells, place = self.bins
+            ages = cells["age"].to_numpy() + cells["width"].to_numpy() / 2
+        else:
+            place, ages = pd.factorize(outcome.data["yspb"], sort=True)
+        mean, variance = self.fitted
+        if self.spec.cv_unit == "row" and outcome.family.parameters:
+            variance = mean  # here a dispersion would take up the very misfit that is looked for
+        sums = [np.bincount(place, x) for x in (outcome.data["y"], mean, variance)]
+        group, filled = np.zeros(len(ages), int), 0.0
+        for i, size in enumerate(np.maximum(sums[0], sums[1])[:-1]):
+            filled += size
+            group[i + 1], filled = (group[i] + 1, 0.0) if filled >= 4 else (group[i], filled)
+        group = np.minimum(group, max(group[-1] - (filled + sums[1][-1] < 2), 0))
+        seen, mean, variance = (np.bincount(group, x).clip(1e-9) for x in sums)
+        scores = np.sign(seen - mean) * np.sqrt(
+            2 * special.kl_div(seen, mean).clip(0) * mean / variance
+        )
+        return Residuals(np.bincount(group, ages) / np.bincount(group), seen, mean, scores)
+
+    def _from_counts(self, counts: Array) -> Traits:
+        cells, place = self.bins
+        return poisson_traits(cells, np.bincount(place, counts), self.spec.age_range[1])
+
+    @cached_property
+    def direct(self) -> Traits | None:
+        """The TFR and the mean age of the observed rates, each with its standard error."""
+        if self.spec.cv_unit == "row":
+            return self._from_counts(self.spec.main.data["y"])
+        found = direct_estimates(self.spec)
+        return None if found is None else {x: tuple(found.loc[x]) for x in ["tfr", "mean_age"]}
+
+    @cached_property
+    def direct_of_expected(self) -> Traits:
+        """The same for the counts that the fit expects of new parents."""
+        return self._from_counts(self.expected)
+
+
+def poisson_traits(cells: pd.DataFrame, young: Array, max_age: float) -> Traits:
+    """The direct TFR and mean age of counts in intervals of age, with Poisson standard errors."""
+    start, width, exposure = (cells[x].to_numpy() for x in ["age", "width", "n_parents"])
+    exposure = np.where((exposure > 0) & (start < max_age), exposure, np.inf)
+    values, slopes = summed(young / exposure, start + width / 2, width)
+    errors = np.sqrt(young / exposure**2 @ slopes**2)
+    return {"tfr": (values[0], errors[0]), "mean_age": (values[1], errors[1])}
 
 
 def direct_estimates(spec: ModelSpec) -> pd.DataFrame | None:
