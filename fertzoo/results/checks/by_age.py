@@ -51,7 +51,8 @@ def age_pattern(evidence: Evidence) -> Verdict | None:
     return Verdict(
         p >= level or misplaced < 0.01,
         f"By {where}, the fitted counts miss the observed ones by {misplaced:.1%} (p = {p:.2g} for "
-        f"chance alone). The worst is near {table.ages[worst]:.3g}, with {round(table.seen[worst], 1):.10g} against a "
+        f"chance alone). The worst is near {table.ages[worst]:.3g}, with "
+        f"{round(table.seen[worst], 1):.10g} against a "
         f"fitted {table.mean[worst]:.1f}.",
         "Try likelihood='negative_binomial', and check the table at that age."
         if evidence.is_flexible and outcome.schedule
@@ -65,6 +66,7 @@ def _against_direct(evidence: Evidence, trait: str, words: str) -> Verdict | Non
     if direct is None:
         return None
     estimate, se = direct[trait]
+    fitted: float
     if counts_litters(spec):
         if not spec.find("first_age") or not all(term.of_age for term in spec.added):
             return None  # the early rates are unknown, or the traits are for no parent in the table
@@ -84,9 +86,9 @@ def _against_direct(evidence: Evidence, trait: str, words: str) -> Verdict | Non
                 "Parents may differ in ways that the likelihood lacks, or the better breeders may "
                 "live longer. For the population's curve, fit births by age."
             )
-    unit = estimate if trait == "tfr" else spec.scales["sd_age"]
+    scale = estimate if trait == "tfr" else spec.scales["sd_age"]
     return Verdict(
-        not abs(fitted - estimate) > max(2.2 * se, 0.01 * unit),
+        not abs(fitted - estimate) > max(2.2 * se, 0.01 * scale),
         f"The fit gives a {words} of {fitted:.4g}, and the observed rates {estimate:.4g} "
         f"(standard error {se:.2g}).",
         remedy,
