@@ -64,7 +64,7 @@ class ByParent(Posterior):
             raise InputError(
                 "Every season was fully observed, so the true counts are those in the table."
             )
-        rows = outcome.rows[outcome.data["seen"] < 1]
+        rows = self._spec.table[outcome.data["seen"] < 1]
         parts = [
             self._table(block, pd.RangeIndex(block.shape[1]), prob)
             for block in replicates.true_counts(self._spec, outcome, self._draws, self._rng())
